@@ -1,0 +1,36 @@
+"""Array types and the conversions that every model shares."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+
+
+def to_components(samples: ArrayLike) -> Floats:
+    """Complex `[...]` as real `[..., 2]`, real part first."""
+    values = np.ascontiguousarray(samples, dtype=np.complex128)
+    return values.view(np.float64).reshape(*values.shape, 2)
+
+
+def to_complex(components: Floats) -> Complexes:
+    """The inverse of `to_components`."""
+    return np.ascontiguousarray(components).view(np.complex128)[..., 0]
+
+
+def frozen(values: ArrayLike, dtype: type, ndim: int) -> NDArray[Any]:
+    """A read-only copy. Raises ValueError if the values are not finite `dtype`s in `ndim` axes."""
+    given = np.asarray(values)
+    array: NDArray[Any] = np.array(given, dtype=dtype, order="C")
+    if array.ndim != ndim or not np.isfinite(array).all() or not np.array_equal(array, given):
+        raise ValueError(f"expected finite {np.dtype(dtype).name} values in {ndim} dimensions")
+    array.flags.writeable = False
+    return array
+
+
+def decibels(power: float) -> float:
+    """A power ratio in dB, floored at -300 so that an exact zero stays printable."""
+    return float(10 * np.log10(max(power, 1e-30)))

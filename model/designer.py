@@ -1,0 +1,29 @@
+"""What a designer is: the `[estimator]` table of one kind, and the mathematics behind it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from .channel import Channel
+from .engine import FloatDesign
+from .keys import Table
+
+
+@dataclass(frozen=True)
+class Designer(Table, ABC):
+    """Subclasses declare their keys as fields, and are registered in `designers`."""
+
+    path: ClassVar[str] = "estimator"
+    kind: ClassVar[str]
+    title: ClassVar[str]
+    """A noun phrase for headers and datasheets."""
+    example: ClassVar[Mapping[str, Any]]
+    """The spec that `fadecore init` writes, without the `kind`."""
+
+    @abstractmethod
+    def check(self, channel: Channel) -> None:
+        """Raise an InputError if this estimator cannot serve `channel`."""
+
+    @abstractmethod
+    def design(self, channel: Channel) -> FloatDesign: ...

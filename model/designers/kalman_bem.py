@@ -1,0 +1,161 @@
+"""The steady-state Kalman DCT-BEM estimator and predictor, after Schmidt 2011.
+
+The bank has a DC state and resonators at the DCT's frequencies pi i / M, i = 1 .. G - 1. The
+paper solves each section's gain alone, (19) and (20), which diverges once the sections share
+an innovation. Here one Riccati equation gives the joint gain.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..bounds import tracking_bound
+from ..channel import Channel
+from ..designer import Designer
+from ..errors import InputError
+from ..keys import key
+from ..resonator_bank import Loop, ResonatorBank
+
+MAX_WAVELENGTHS = 10
+PAPER_SECTIONS = 6
+LARGER_BANKS = (7, 8, 9, 10, 11, 12, 14, 16)
+ALLOWED_GAP_DB = np.array([1.0, 2.0]) - 0.06
+"""Distance from the bound for the estimate and the prediction, less fixed point's share."""
+NEGLIGIBLE_DB = 0.15
+
+# The search runs on a lattice, so that rounding noise in the linear algebra seldom changes its
+# result. A point (reach, speed) puts the top resonator at _REACH_STEP**reach times the Doppler
+# and sets sqrt(q) to _SPEED_STEP**speed times the Doppler in rad/symbol.
+_REACH_STEP, _REACHES = 1.035, range(0, 41)
+_SPEED_STEP, _SPEEDS = math.sqrt(2), range(-14, 13)
+_HIGHEST_RESONANCE = 0.97 * math.pi
+
+
+class _Candidate(NamedTuple):
+    design: ResonatorBank
+    gap_db: Floats
+
+    @property
+    def score(self) -> float:
+        allowed = ALLOWED_GAP_DB[: len(self.gap_db)]
+        return float(self.gap_db.sum() + 2 * np.maximum(self.gap_db - allowed, 0).sum())
+
+    @property
+    def is_near_bound(self) -> bool:
+        return bool(np.all(self.gap_db <= ALLOWED_GAP_DB[: len(self.gap_db)]))
+
+    def matches(self, other: "_Candidate") -> bool:
+        return bool(np.all(self.gap_db <= other.gap_db + NEGLIGIBLE_DB))
+
+
+@dataclass(frozen=True, kw_only=True)
+class KalmanBem(Designer):
+    kind: ClassVar[str] = "kalman-bem"
+    title: ClassVar[str] = "steady-state Kalman DCT-BEM tracker"
+    example: ClassVar[Mapping[str, Any]] = {
+        "name": "tracker",
+        "channel": {"symbol_rate": 11000, "doppler": 55.56, "snr_db": 30},
+        "estimator": {"horizon": 22},
+        "hardware": {"channels": 64},
+    }
+
+    horizon: int = key("symbols to predict ahead; 0 for the estimate alone", 0, low=0, high=100_000)
+    sections: int | None = key("G: the DC state and G - 1 resonators", None, low=2, high=32)
+    block: float | None = key(
+        "M: the DCT's length; resonator i is at pi i / M rad/symbol", None, low=1, high=1e9
+    )
+    process_noise: float | None = key(
+        "q: the Riccati equation's state noise over its input noise", None, low=1e-18, high=1e3
+    )
+
+    def check(self, channel: Channel) -> None:
+        if channel.snr_db is None:
+            raise InputError(
+                "channel.snr_db is missing: a tracker needs the signal-to-noise ratio of its "
+                "input; for a nearly noise-free one, write snr_db = 60"
+            )
+        if self.horizon * channel.normalised_doppler > MAX_WAVELENGTHS:
+            raise InputError(
+                f"estimator.horizon = {self.horizon} is over {MAX_WAVELENGTHS} wavelengths, where "
+                f"nothing can be predicted: use at most "
+                f"{math.floor(MAX_WAVELENGTHS / channel.normalised_doppler)}"
+            )
+        if self.block is not None and self.block <= (self.sections or 2) - 1:
+            raise InputError(
+                f"estimator.block = {self.block:g} puts a resonator at or past the Nyquist limit: "
+                f"use more than sections - 1 = {(self.sections or 2) - 1}"
+            )
+
+    def design(self, channel: Channel) -> ResonatorBank:
+        """The best bank of the given size, or else the smallest good one.
+
+        Good is within 1 dB (estimate) and 2 dB (prediction) of the bound, and no worse than the
+        paper's six sections. If no size gets that close, it is the one past which more sections
+        gain next to nothing.
+        """
+        horizons = [0, self.horizon] if self.horizon else [0]
+        bound = tracking_bound(channel, horizons)
+        best = functools.cache(lambda sections: self._search(channel, sections, horizons, bound))
+        if self.sections is not None:
+            return best(self.sections).design
+        limit = math.inf if self.block is None else math.ceil(self.block)
+        sections = int(min(PAPER_SECTIONS, limit))
+        start = best(sections)
+        if start.is_near_bound:
+            while sections > 2 and best(sections - 1).is_near_bound:
+                if not best(sections - 1).matches(start):
+                    break
+                sections -= 1
+            return best(sections).design
+        sizes = [sections, *(size for size in LARGER_BANKS if size <= limit)]
+        for size in sizes:
+            if best(size).is_near_bound:
+                return best(size).design
+        finest = min(map(best, sizes), key=lambda candidate: candidate.score)
+        return next(best(size) for size in sizes if best(size).matches(finest)).design
+
+    def _search(
+        self, channel: Channel, sections: int, horizons: list[int], bound: Floats
+    ) -> _Candidate:
+        """The best M and q for a bank of this size, where the user has left them open."""
+        doppler = 2 * math.pi * channel.normalised_doppler
+
+        @functools.cache
+        def candidate(reach: int, speed: int) -> _Candidate:
+            top = min(_REACH_STEP**reach * doppler, _HIGHEST_RESONANCE)
+            step = math.pi / self.block if self.block else top / (sections - 1)
+            process_noise = self.process_noise or (_SPEED_STEP**speed * doppler) ** 2
+            try:
+                loop = Loop.kalman(step * np.arange(1.0, sections, dtype=float), process_noise)
+                weights = loop.best_weights(channel, horizons)
+            except (np.linalg.LinAlgError, ValueError):
+                raise InputError(
+                    "the Riccati equation has no usable solution for these values of "
+                    "estimator.sections, block and process_noise: leave them out"
+                ) from None
+            gap_db = 10 * np.log10(loop.readout_error(channel, weights, horizons) / bound)
+            return _Candidate(
+                ResonatorBank(loop.rotation, loop.gain, weights, self.horizon), gap_db
+            )
+
+        reaches = range(1) if self.block else _REACHES
+        speeds = range(1) if self.process_noise else _SPEEDS
+
+        def score(point: tuple[int, int]) -> float:
+            return round(candidate(*point).score, 4)
+
+        def descend(point: tuple[int, int]) -> tuple[int, int]:
+            reach, speed = point
+            around = itertools.product(range(reach - 1, reach + 2), range(speed - 1, speed + 2))
+            lowest = min((p for p in around if p[0] in reaches and p[1] in speeds), key=score)
+            return descend(lowest) if score(lowest) < score(point) else point
+
+        # The error has a dip wherever a resonator meets the band's edge, so start from several.
+        starts = sorted(((reach, 0) for reach in reaches[::3]), key=score)[:2]
+        return candidate(*min(map(descend, starts), key=score))

@@ -1,0 +1,45 @@
+"""A seeded sum-of-sinusoids fading generator."""
+
+import numpy as np
+
+from .arrays import Complexes, to_complex
+from .channel import Channel
+
+RAYS = 64
+_BLOCK = 64
+"""Symbols that share one table of phasors; a block then costs one matrix product."""
+
+
+class Fading:
+    """Independent realisations of `channel`, one per column, at the level `channel.rms`.
+
+    Each is a sum of `RAYS` equal rays with random phases. Every ray draws its frequency from
+    its own equal-power slice of the spectrum, so a single realisation already has nearly the
+    right spectrum. Both methods continue where they left off: how a run is cut into calls
+    changes nothing but floating-point rounding.
+    """
+
+    def __init__(self, channel: Channel, channels: int = 1, *, seed: int = 0) -> None:
+        ray_random, self._noise_random = np.random.default_rng(seed).spawn(2)
+        slice_offset, phase = ray_random.random((channels, 2, RAYS)).transpose(1, 0, 2)
+        shares = (np.arange(RAYS) + slice_offset) / RAYS
+        self._frequency = channel.doppler_spectrum.quantile(shares)
+        self._amplitude = channel.rms / np.sqrt(RAYS) * np.exp(2j * np.pi * phase)
+        self._noise_rms = channel.rms * np.sqrt(channel.noise / 2)
+        self._time = 0
+
+    def generate(self, symbols: int) -> Complexes:
+        """The true channel over the next `symbols` symbols, `[symbols, channels]`."""
+        starts = self._time + np.arange(0, symbols, _BLOCK)
+        self._time += symbols
+        truth = np.empty((symbols, len(self._frequency)), np.complex128)
+        for column, frequency in enumerate(self._frequency):
+            at_start = self._amplitude[column] * np.exp(2j * np.pi * np.outer(starts, frequency))
+            in_block = np.exp(2j * np.pi * np.outer(frequency, np.arange(min(symbols, _BLOCK))))
+            truth[:, column] = (at_start @ in_block).ravel()[:symbols]
+        return truth
+
+    def add_noise(self, truth: Complexes) -> Complexes:
+        """What a receiver sees of `truth`: white Gaussian noise is added at `channel.snr_db`."""
+        noise = to_complex(self._noise_random.standard_normal((*truth.shape, 2)))
+        return truth + self._noise_rms * noise

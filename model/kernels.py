@@ -1,0 +1,106 @@
+"""The integer kernels of the bit-accurate models, compiled by numba.
+
+Formats are run-time arguments, so one compilation serves every design. A lane is the real or
+imaginary part of one channel; lanes are innermost so that the loops vectorise. The kernels
+share this file because numba's cache does not notice a change in a function of another file.
+"""
+
+import numpy as np
+from numba import njit
+
+from .arrays import Integers
+from .requantise import Requantiser
+
+
+@njit(inline="always")
+def _requantise(total: int, plan: Requantiser) -> tuple[int, bool]:
+    """The code, and whether it saturated."""
+    rounded = (total + plan.offset + ((total >> plan.drop) & plan.tie_mask)) >> plan.drop
+    code = min(max(rounded, plan.low), plan.high)
+    return code, code != rounded
+
+
+@njit(cache=True, nogil=True)
+def _add_scaled(target: Integers, coefficient: int, source: Integers, plan: Requantiser) -> int:
+    """target += coefficient * source, with one rounding. Returns the count of saturations."""
+    saturations = 0
+    aligned = coefficient << plan.second_shift
+    for lane in range(len(target)):
+        total = (target[lane] << plan.first_shift) + aligned * source[lane]
+        target[lane], saturated = _requantise(total, plan)
+        saturations += saturated
+    return saturations
+
+
+@njit(cache=True, nogil=True)
+def _dot(result: Integers, weights: Integers, values: Integers, plan: Requantiser) -> int:
+    """result = weights @ values, with one rounding. Returns the count of saturations."""
+    result[:] = 0
+    for tap in range(len(weights)):
+        weight, row = weights[tap], values[tap]
+        for lane in range(len(result)):
+            result[lane] += weight * row[lane]
+    saturations = 0
+    for lane in range(len(result)):
+        result[lane], saturated = _requantise(result[lane] << plan.first_shift, plan)
+        saturations += saturated
+    return saturations
+
+
+@njit(cache=True, nogil=True)
+def resonator_bank(
+    inputs: Integers,
+    state: Integers,
+    rotation: Integers,
+    gain: Integers,
+    weights: Integers,
+    to_innovation: Requantiser,
+    to_corrected: Requantiser,
+    to_rotated: Requantiser,
+    to_outputs: tuple[Requantiser, Requantiser],
+) -> tuple[Integers, int]:
+    """Run `inputs` [row, lane] through `state` [state, lane], which is updated in place.
+
+    Returns the outputs [output, row, lane] and the count of saturations.
+    """
+    rows, lanes = inputs.shape
+    outputs = np.empty((len(weights), rows, lanes), np.int64)
+    innovation = np.empty(lanes, np.int64)
+    saturations = 0
+    for row in range(rows):
+        for lane in range(lanes):
+            innovation[lane] = state[0, lane]
+        for in_phase in range(1, len(gain), 2):
+            for lane in range(lanes):
+                innovation[lane] += state[in_phase, lane]
+        for lane in range(lanes):
+            observed = inputs[row, lane] << to_innovation.first_shift
+            expected = innovation[lane] << to_innovation.second_shift
+            innovation[lane], saturated = _requantise(observed - expected, to_innovation)
+            saturations += saturated
+        for index in range(len(gain)):
+            saturations += _add_scaled(state[index], gain[index], innovation, to_corrected)
+        for index in range(len(weights)):
+            saturations += _dot(outputs[index, row], weights[index], state, to_outputs[index])
+        for index in range(len(rotation)):
+            u, v = state[2 * index + 1], state[2 * index + 2]
+            saturations += _add_scaled(u, -rotation[index], v, to_rotated)
+            saturations += _add_scaled(v, rotation[index], u, to_rotated)
+    return outputs, saturations
+
+
+@njit(cache=True, nogil=True)
+def polyphase(inputs: Integers, weights: Integers, plan: Requantiser) -> tuple[Integers, int]:
+    """Filter `inputs` [row, lane] with each phase of `weights` [phase, tap], oldest tap first.
+
+    The first `taps - 1` rows are history. Returns the outputs [row, phase, lane] and the count
+    of saturations.
+    """
+    phases, taps = weights.shape
+    outputs = np.empty((len(inputs) - taps + 1, phases, inputs.shape[1]), np.int64)
+    saturations = 0
+    for row in range(len(outputs)):
+        window = inputs[row : row + taps]
+        for phase in range(phases):
+            saturations += _dot(outputs[row, phase], weights[phase], window, plan)
+    return outputs, saturations

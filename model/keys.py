@@ -1,0 +1,108 @@
+"""Spec tables: frozen dataclasses whose fields state their own limits and documentation."""
+
+import dataclasses
+import difflib
+import math
+import numbers
+import typing
+from collections.abc import Collection, Mapping
+from dataclasses import MISSING, dataclass
+from typing import Any, ClassVar, Self
+
+from .errors import InputError
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What one key means, and the values it takes. `low` and `high` are inclusive."""
+
+    meaning: str
+    low: float | None = None
+    high: float | None = None
+    choices: tuple[str, ...] = ()
+
+    def check(self, path: str, value: object, kind: type) -> Any:
+        """Return `value` as a `kind`, or raise an InputError that names `path`."""
+        if kind is str:
+            if isinstance(value, str) and value in self.choices:
+                return value
+            remedy = f"use one of {', '.join(map(repr, self.choices))}"
+            raise InputError(f"{path} = {value!r} is unknown: {remedy}{hint(value, self.choices)}")
+        if isinstance(value, numbers.Real) and not isinstance(value, bool):
+            number: Any = value
+            low = -math.inf if self.low is None else self.low
+            high = math.inf if self.high is None else self.high
+            if low <= number <= high and math.isfinite(number) and kind(number) == number:
+                return kind(number)
+        noun = "a whole number" if kind is int else "a number"
+        raise InputError(
+            f"{path} = {value!r} is not allowed: use {noun} from {self.low:g} to {self.high:g} "
+            f"({self.meaning})"
+        )
+
+
+def key(
+    meaning: str,
+    default: Any = MISSING,
+    *,
+    low: float | None = None,
+    high: float | None = None,
+    choices: tuple[str, ...] = (),
+) -> Any:
+    """Declare a field of a `Table`. Without a default the key is required."""
+    return dataclasses.field(default=default, metadata={"rule": Rule(meaning, low, high, choices)})
+
+
+def hint(word: object, known: Collection[str]) -> str:
+    """A suffix that suggests the known word closest to a misspelt one, if there is one."""
+    close = difflib.get_close_matches(str(word).lower(), known, n=1)
+    return f" (did you mean {close[0]!r}?)" if close else ""
+
+
+def require_table(path: str, table: object) -> Mapping[str, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{path} must be a table: write [{path}] with its keys below it")
+    return table
+
+
+def refuse_unknown(path: str, table: Mapping[str, Any], known: Collection[str]) -> None:
+    for name in table:
+        if name not in known:
+            full_name = f"{path}.{name}" if path else name
+            raise InputError(
+                f"unknown key {full_name!r}{hint(name, known)}: "
+                f"remove it, or use one of {', '.join(known)}"
+            )
+
+
+@dataclass(frozen=True)
+class Table:
+    """One table of a spec. Its fields, declared with `key`, are checked on construction."""
+
+    path: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        hints = typing.get_type_hints(type(self))
+        for name, rule in self.rules().items():
+            value = getattr(self, name)
+            kinds = typing.get_args(hints[name]) or (hints[name],)
+            if value is not None or type(None) not in kinds:
+                object.__setattr__(self, name, rule.check(f"{self.path}.{name}", value, kinds[0]))
+
+    @classmethod
+    def rules(cls) -> dict[str, Rule]:
+        return {field.name: field.metadata["rule"] for field in dataclasses.fields(cls)}
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any]) -> Self:
+        rules = cls.rules()
+        refuse_unknown(cls.path, table, rules)
+        for field in dataclasses.fields(cls):
+            if field.default is MISSING and field.name not in table:
+                meaning = rules[field.name].meaning
+                raise InputError(f"{cls.path}.{field.name} is missing: add it ({meaning})")
+        return cls(**table)
+
+    def to_table(self) -> dict[str, Any]:
+        values = {name: getattr(self, name) for name in self.rules()}
+        return {name: value for name, value in values.items() if value is not None}

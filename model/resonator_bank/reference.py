@@ -1,0 +1,137 @@
+"""The resonator bank in floating point."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from ..arrays import Floats, frozen
+from ..bounds import tracking_bound
+from ..channel import Channel
+from ..engine import Curve, FixedDesign, FloatDesign, Model, Signal
+from ..formats import FormatRequest
+from .loop import Loop, observation_vector, transition_matrix
+
+
+@dataclass(frozen=True, eq=False)
+class ResonatorBank(FloatDesign):
+    """A `Loop` with a read-out for the estimate and, if `horizon` > 0, one for the prediction.
+
+    `weights` is [output, state]. Each output is its row times the corrected state.
+    """
+
+    engine: ClassVar[str] = "resonator-bank"
+
+    rotation: Floats
+    gain: Floats
+    weights: Floats
+    horizon: int
+
+    def __post_init__(self) -> None:
+        for name, ndim in (("rotation", 1), ("gain", 1), ("weights", 2)):
+            object.__setattr__(self, name, frozen(getattr(self, name), np.float64, ndim))
+        states = 2 * len(self.rotation) + 1
+        if not isinstance(self.horizon, int) or self.horizon < 0:
+            raise ValueError("the horizon must be a whole number, 0 or more")
+        if self.gain.shape != (states,) or self.weights.shape != (len(self.horizons), states):
+            raise ValueError("the sizes of rotation, gain and weights disagree")
+
+    @cached_property
+    def loop(self) -> Loop:
+        return Loop(self.rotation, self.gain)
+
+    @property
+    def horizons(self) -> dict[str, int]:
+        return {"estimate": 0, "prediction": self.horizon} if self.horizon else {"estimate": 0}
+
+    @property
+    def settling(self) -> int:
+        # The slowest pole falls by 80 dB; an overdamped loop still needs a row per state.
+        return math.ceil(math.log(1e-4) / math.log(self.loop.pole_radius)) + len(self.gain)
+
+    @property
+    def shortest_test(self) -> int:
+        return 4
+
+    def model(self, channels: int = 1) -> Model:
+        return _Model(self, channels)
+
+    def predicted_error(self, channel: Channel) -> Floats:
+        return self.loop.readout_error(channel, self.weights, list(self.horizons.values()))
+
+    def bound(self, channel: Channel) -> Floats:
+        return tracking_bound(channel, list(self.horizons.values()))
+
+    def curves(self, channel: Channel) -> list[Curve]:
+        farthest = max(8, round(1.5 * self.horizon), round(0.4 / channel.normalised_doppler))
+        steps = np.unique(np.linspace(0, min(farthest, 150_000), 41).round())
+        horizons = [int(step) for step in steps]
+        weights = self.loop.best_weights(channel, horizons)
+        errors = {
+            "floating point": self.loop.readout_error(channel, weights, horizons),
+            "bound": tracking_bound(channel, horizons),
+        }
+        title = "Error against horizon, with a read-out for each"
+        return [Curve(title, "horizon (symbols)", steps, errors, self.horizon)]
+
+    def impulse_responses(self, rows: int) -> dict[str, Floats]:
+        corrected = np.empty((rows, len(self.gain)))
+        corrected[0] = self.gain
+        done, leap = 1, self.loop.dynamics
+        while done < rows:
+            corrected[done : 2 * done] = corrected[: min(done, rows - done)] @ leap.T
+            done, leap = 2 * done, leap @ leap
+        turned = corrected @ transition_matrix(self.rotation).T
+        innovation = np.concatenate([[1], -turned[:-1] @ observation_vector(len(self.gain))])
+        readouts = zip(self.horizons, self.weights, strict=True)
+        return {
+            "innovation": innovation[:, None],
+            "state": np.hstack([corrected, turned[:, 1:]]),
+            **{name: corrected @ row[:, None] for name, row in readouts},
+        }
+
+    @property
+    def signals(self) -> dict[str, Signal]:
+        states = len(self.gain)
+        readouts = {
+            f"{name}_weights": Signal("coefficient", states, f"the {name}'s read-out")
+            for name in self.horizons
+        }
+        return {
+            "input": Signal("input", 1, "input samples"),
+            "innovation": Signal("datapath", 1, "the input less what the bank expected"),
+            "state": Signal("datapath", states, "the DC state and the resonators"),
+            "rotation": Signal("coefficient", len(self.rotation), "the resonators' shears"),
+            "gain": Signal("coefficient", states, "the Kalman gain"),
+            **readouts,
+            **{name: Signal("output", 1, f"the {name}") for name in self.horizons},
+        }
+
+    def quantise(self, channel: Channel, requests: Mapping[str, FormatRequest]) -> FixedDesign:
+        from .quantise import quantise  # the fixed design refers back to this class
+
+        return quantise(self, channel, requests)
+
+
+class _Model(Model):
+    def __init__(self, design: ResonatorBank, channels: int) -> None:
+        super().__init__(list(design.horizons), channels)
+        self._design = design
+        self._state = np.zeros((len(design.gain), 2 * channels))
+
+    def _process(self, values: Floats) -> Floats:
+        from .recursion import kalman_recursion
+
+        design = self._design
+        outputs = kalman_recursion(
+            values.reshape(len(values), 2 * self._channels),
+            self._state,
+            transition_matrix(design.rotation),
+            observation_vector(len(design.gain)),
+            design.gain,
+            design.weights,
+        )
+        return outputs.reshape(len(outputs), *values.shape)

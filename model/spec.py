@@ -1,0 +1,113 @@
+"""The spec: a channel, an estimator, and what the hardware should look like."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from .channel import Channel
+from .designer import Designer
+from .designers import DESIGNERS, find_designer
+from .errors import InputError
+from .formats import FORMAT_RULES, FormatRequest
+from .keys import Table, key, refuse_unknown, require_table
+from .names import check_name
+from .text import read_text
+
+MAX_CHANNELS = 4096
+DEFAULT_INPUT_BITS = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hardware(Table):
+    path: ClassVar[str] = "hardware"
+
+    channels: int = key("independent channels that share the datapath", 1, low=1, high=MAX_CHANNELS)
+    clocks_per_sample: int = key(
+        "clocks allowed per output sample; more clocks, fewer multipliers", 1, low=1, high=4096
+    )
+    input_bits: int | None = key(
+        f"bits of I and of Q at the input; {DEFAULT_INPUT_BITS} if left out", None, low=2, high=32
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """A checked spec. `rounding` is the default for the datapath's and the output's formats."""
+
+    name: str
+    channel: Channel
+    estimator: Designer
+    hardware: Hardware = field(default_factory=Hardware)
+    formats: Mapping[str, FormatRequest] = field(default_factory=dict)
+    rounding: str | None = None
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+        self.estimator.check(self.channel)
+        if self.hardware.input_bits not in (None, self.input_bits):
+            raise InputError(
+                f"hardware.input_bits = {self.hardware.input_bits} contradicts formats.input, "
+                f"which has {self.input_bits} bits: remove one"
+            )
+
+    @property
+    def input_bits(self) -> int:
+        requested = self.formats.get("input", FormatRequest()).bits
+        return requested or self.hardware.input_bits or DEFAULT_INPUT_BITS
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any]) -> Self:
+        """Read the nested dictionaries that a spec's TOML stands for."""
+        refuse_unknown("", table, ["name", "channel", "estimator", "hardware", "formats"])
+        if "name" not in table:
+            raise InputError('name is missing: start the spec with name = "my_core"')
+        for required in ("channel", "estimator"):
+            if required not in table:
+                raise InputError(f"[{required}] is missing: `fadecore init KIND` shows one")
+        channel, estimator, hardware, formats = (
+            dict(require_table(path, table.get(path, {})))
+            for path in ("channel", "estimator", "hardware", "formats")
+        )
+        if "kind" not in estimator:
+            raise InputError(f"estimator.kind is missing: add one of {', '.join(DESIGNERS)}")
+        designer = find_designer(estimator.pop("kind"))
+        rounding = formats.pop("rounding", None)
+        if rounding is not None:
+            FORMAT_RULES["rounding"][0].check("formats.rounding", rounding, str)
+        return cls(
+            name=table["name"],
+            channel=Channel.from_table(channel),
+            estimator=designer.from_table(estimator),
+            hardware=Hardware.from_table(hardware),
+            formats={
+                name: FormatRequest.from_entry(f"formats.{name}", entry)
+                for name, entry in formats.items()
+            },
+            rounding=rounding,
+        )
+
+    def to_table(self) -> dict[str, Any]:
+        """The inverse of `from_table`."""
+        formats: dict[str, Any] = {"rounding": self.rounding} if self.rounding else {}
+        formats |= {name: request.to_entry() for name, request in self.formats.items()}
+        return {
+            "name": self.name,
+            "channel": self.channel.to_table(),
+            "estimator": {"kind": self.estimator.kind, **self.estimator.to_table()},
+            "hardware": self.hardware.to_table(),
+            **({"formats": formats} if formats else {}),
+        }
+
+
+def load_spec(path: str | os.PathLike[str]) -> Spec:
+    """Read and check a TOML spec."""
+    text = read_text(Path(path))
+    try:
+        return Spec.from_table(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{os.fspath(path)} is not valid TOML: {error}") from None
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from None

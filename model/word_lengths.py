@@ -1,0 +1,106 @@
+"""Safe word lengths for the formats that a spec leaves open."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+
+from .arrays import Floats
+from .engine import FixedDesign, FloatDesign
+from .errors import InputError
+from .formats import FormatRequest
+from .keys import refuse_unknown
+from .spec import Spec
+
+_ALLOWED_EXCESS = 10 ** (0.05 / 10) - 1
+_START_BITS = (16, 20, 24)
+_AMPLE_BITS = ((34, 24), (28, 20), (22, 16), (16, 16))
+"""Data and coefficient lengths that lose nothing, in the order to try beside the user's own."""
+
+Lengths = Mapping[str, int]
+
+
+def complete_requests(spec: Spec, reference: FloatDesign) -> dict[str, FormatRequest]:
+    """A request for every signal, with the spec's input width and default rounding filled in."""
+    refuse_unknown("formats", spec.formats, [*reference.signals, "rounding"])
+    requests = {}
+    for name, signal in reference.signals.items():
+        request = spec.formats.get(name, FormatRequest())
+        if signal.role == "input":
+            request = FormatRequest(
+                spec.input_bits, request.fraction, request.rounding or "half-even"
+            )
+        elif signal.role != "coefficient":
+            request = dataclasses.replace(request, rounding=request.rounding or spec.rounding)
+        elif request.rounding is not None:
+            raise InputError(
+                f"formats.{name}.rounding has no meaning for coefficients, which are rounded "
+                "once, at design time: remove it"
+            )
+        requests[name] = request
+    return requests
+
+
+def choose_formats(spec: Spec, reference: FloatDesign) -> FixedDesign:
+    """Quantise `reference`. Open words start at 16 bits; the one that helps most grows."""
+    requests = complete_requests(spec, reference)
+    roles = {name: s.role for name, s in reference.signals.items() if requests[name].bits is None}
+
+    def quantise(lengths: Lengths) -> FixedDesign:
+        chosen = {name: dataclasses.replace(requests[name], bits=n) for name, n in lengths.items()}
+        return reference.quantise(spec.channel, requests | chosen)
+
+    starts = (
+        {name: spec.input_bits if role == "output" else bits for name, role in roles.items()}
+        for bits in _START_BITS
+    )
+    lengths = dict(_first_feasible(quantise, starts))
+    if not lengths:
+        return quantise(lengths)
+    ample = [
+        {name: coefficient if role == "coefficient" else data for name, role in roles.items()}
+        for data, coefficient in _AMPLE_BITS
+    ]
+    limit = _error_limit(spec, quantise(_first_feasible(quantise, [*ample, lengths])))
+
+    def shortfall(trial: Lengths) -> float:
+        try:
+            error = quantise(trial).predicted_error(spec.channel)
+        except InputError:
+            return np.inf  # too wide for the model
+        return float(np.maximum(error / limit - 1, 0).sum())
+
+    while (current := shortfall(lengths)) > 0:
+        # Two bits at a time show a trend that the luck of one rounding can hide.
+        trials = {name: shortfall(lengths | {name: bits + 2}) for name, bits in lengths.items()}
+        helpful = min(trials, key=trials.__getitem__)
+        if trials[helpful] >= current:
+            break
+        lengths[helpful] += 1
+    return quantise(lengths)
+
+
+def _error_limit(spec: Spec, ample: FixedDesign) -> Floats:
+    """What the open words may raise the error to: 0.05 dB over that with ample ones.
+
+    Where the input's own rounding already costs that much, extra output bits would only carry
+    its noise, so the open words may add twice as much as it does.
+    """
+    error = ample.predicted_error(spec.channel)
+    from_input = ample.rounding_noise(spec.channel)["input"]
+    allowance = _ALLOWED_EXCESS * error
+    return error + np.where(from_input > 0.9 * allowance, 2 * from_input, allowance)
+
+
+def _first_feasible(
+    quantise: Callable[[Lengths], FixedDesign], candidates: Iterable[Lengths]
+) -> Lengths:
+    refusals = []
+    for lengths in candidates:
+        try:
+            quantise(lengths)
+        except InputError as refusal:
+            refusals.append(refusal)
+        else:
+            return lengths
+    raise refusals[0]
