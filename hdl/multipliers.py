@@ -1,0 +1,89 @@
+"""Multipliers that the products of a pipeline share, one product in each clock of its interval."""
+
+import functools
+import itertools
+import operator
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from amaranth import Mux, Signal, signed
+
+from .pipeline import Pipeline, Word, constant, shape_for
+
+LATENCY = 2
+"""Clocks from operands to product: a register on each side of the multiplier."""
+
+
+def needs_multiplier(codes: Sequence[int]) -> bool:
+    """False if the coefficient is always zero or always the same power of two: that is wiring."""
+    return len(set(codes)) > 1 or abs(codes[0]).bit_count() > 1
+
+
+def multipliers_for(coefficients: Iterable[Sequence[int]], interval: int) -> int:
+    """How many multipliers a product with each of these coefficient tables takes."""
+    return -(-sum(map(needs_multiplier, coefficients)) // interval)
+
+
+class _Product(NamedTuple):
+    time: int
+    data: Word
+    coefficient: Word
+    result: Word
+
+
+class Multipliers:
+    """A pool of `count` multipliers. Call `finish` after the last product."""
+
+    def __init__(self, pipeline: Pipeline, name: str, count: int) -> None:
+        self._pipeline = pipeline
+        self._name = name
+        self._slots: list[dict[int, _Product]] = [{} for _ in range(count)]
+
+    def multiply(self, name: str, data: Word, coefficient: Word) -> Word:
+        """The exact product, `LATENCY` clocks after a multiplier is first free for it."""
+        pipeline, fraction = self._pipeline, data.fraction + coefficient.fraction
+        corners = [
+            a * b for a in (data.low, data.high) for b in (coefficient.low, coefficient.high)
+        ]
+        low, high = min(corners), max(corners)
+        if low == high == 0:
+            return constant(0, fraction)
+        if coefficient.is_constant and not needs_multiplier([coefficient.low]):
+            value = data.value if coefficient.low > 0 else -data.value
+            value = value.shift_left(coefficient.low.bit_length() - 1)
+            return pipeline.register(name, Word(value, low, high, fraction, data.time))
+
+        earliest = max(data.time, coefficient.time)
+        times = range(earliest, earliest + pipeline.interval)
+        time, slots = next(
+            (time, slots)
+            for time, slots in itertools.product(times, self._slots)
+            if time % pipeline.interval not in slots
+        )
+        wire = Signal(shape_for(low, high), name=pipeline.name(name))
+        result = Word(wire, low, high, fraction, time + LATENCY)
+        slots[time % pipeline.interval] = _Product(time, data, coefficient, result)
+        return result
+
+    def finish(self) -> None:
+        for index, slots in enumerate(self._slots):
+            name, products = f"{self._name}{index}", list(slots.values())
+            data = self._operand(f"{name}_data", [(p.time, p.data) for p in products])
+            factor = self._operand(f"{name}_factor", [(p.time, p.coefficient) for p in products])
+            product = Signal(
+                signed(len(data) + len(factor)), name=f"{name}_product", reset_less=True
+            )
+            self._pipeline.m.d.sync += product.eq(data * factor)
+            self._pipeline.m.d.comb += [p.result.value.eq(product) for p in products]
+
+    def _operand(self, name: str, uses: Sequence[tuple[int, Word]]) -> Signal:
+        pipeline = self._pipeline
+        low, high = min(word.low for _, word in uses), max(word.high for _, word in uses)
+        operand = Signal(shape_for(min(low, -1), high), name=name, reset_less=True)
+        if len(uses) == 1:
+            chosen = pipeline.at(uses[0][1], uses[0][0])
+        else:
+            gated = (Mux(pipeline.beat(time), pipeline.at(word, time), 0) for time, word in uses)
+            chosen = functools.reduce(operator.or_, gated)
+        pipeline.m.d.sync += operand.eq(chosen)
+        return operand

@@ -1,0 +1,283 @@
+"""A statically scheduled fixed-point pipeline.
+
+An engine writes its arithmetic once, as operations on `Word`s. The pipeline gives every
+operation a clock, delays operands to meet, sizes each register from the exact range of its
+value, and shares multipliers when tokens are more than one clock apart.
+
+Nothing here ever stalls. A token enters at time 0, and tokens enter a multiple of `interval`
+clocks apart; between them the datapath computes on rubbish that `valid` keeps from any effect.
+"""
+
+import heapq
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value, signed
+from amaranth.lib.memory import Memory
+
+from fadecore.model.formats import Format
+
+_FLAGS_PER_GATE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Word:
+    """An integer from `low` to `high` that stands for itself over 2**`fraction`.
+
+    `value` holds it from clock `time` of its token, for `hold` clocks. A constant has no time.
+    """
+
+    value: Value
+    low: int
+    high: int
+    fraction: int = 0
+    time: int = 0
+    hold: int = 1
+
+    @property
+    def is_constant(self) -> bool:
+        return isinstance(self.value, Const)
+
+    @property
+    def shape(self) -> Shape:
+        return shape_for(self.low, self.high)
+
+
+def shape_for(low: int, high: int) -> Shape:
+    shape = Shape.cast(range(low, high + 1))
+    return Shape(max(1, shape.width), shape.signed)
+
+
+def constant(code: int, fraction: int = 0) -> Word:
+    return Word(Const(code), code, code, fraction)
+
+
+def any_in(word_format: Format, count: int = 1) -> Word:
+    """The range and fraction of a sum of `count` values in a format, with no value yet."""
+    low, high = word_format.min_code * count, word_format.max_code * count
+    return Word(Const(0), low, high, word_format.fraction)
+
+
+def resized(value: Value, shape: Shape) -> Value:
+    """`value` cut or sign-extended to the width of `shape`."""
+    if len(value) >= shape.width:
+        return value[: shape.width]
+    return (value | Const(0, shape))[: shape.width]
+
+
+def shifted(value: Value, bits: int) -> Value:
+    """value * 2**bits, in wiring alone."""
+    return value.shift_left(bits) if bits else value
+
+
+class Pipeline:
+    """Builds registers into `m`. `beats[i]` is high in the clocks that are i modulo `interval`.
+
+    `valid` is high while a real token is at time 0. Call `finish` after the last operation.
+    """
+
+    def __init__(self, m: Module, valid: Value, beats: Sequence[Value]) -> None:
+        self.m = m
+        self.interval = len(beats)
+        self._beats = beats
+        self.valid = Word(valid, 0, 1, hold=self.interval)
+        self._delayed: dict[Word, Word] = {}
+        self._names: Counter[str] = Counter()
+        self._controls = {self.valid}
+        self._saturations: list[Value] = []
+
+    def entering(self, value: Value, fraction: int = 0) -> Word:
+        """A value that comes with the token, and may fill its shape."""
+        shape = value.shape()
+        low = -(1 << shape.width - 1) if shape.signed else 0
+        high = low + (1 << shape.width) - 1
+        return Word(value, low, high, fraction, hold=self.interval)
+
+    def name(self, stem: str) -> str:
+        """A signal name that is new in this module."""
+        self._names[stem] += 1
+        return stem if self._names[stem] == 1 else f"{stem}_n{self._names[stem]}"
+
+    def beat(self, time: int) -> Value:
+        return self._beats[time % self.interval]
+
+    def register(self, name: str, word: Word, *, reset: bool = False) -> Word:
+        """Capture `word` at its own time. Datapath registers have no reset, so DSPs absorb them."""
+        captured = Signal(word.shape, name=self.name(name), reset_less=not reset)
+        self._load(captured, word.value, word.time)
+        return replace(word, value=captured, time=word.time + 1, hold=self.interval)
+
+    def at(self, word: Word, time: int) -> Value:
+        """`word` in clock `time` of its token, through a delay line that all its users share."""
+        if word.is_constant:
+            return word.value
+        assert time >= word.time, "a word is needed before it exists"
+        stem = getattr(word.value, "name", "word")
+        while time >= word.time + word.hold:
+            if word not in self._delayed:
+                is_control = word in self._controls
+                last = word.time + word.hold - 1
+                later = self.register(
+                    f"{stem}_t{last + 1}", replace(word, time=last), reset=is_control
+                )
+                self._delayed[word] = later
+                if is_control:
+                    self._controls.add(later)
+            word = self._delayed[word]
+        return word.value
+
+    def strobe(self, time: int, when: Word | None = None) -> Value:
+        """High for the one clock in which a real token, that has `when` set, is at `time`."""
+        strobe = self.at(self.valid, time) & self.beat(time)
+        return strobe if when is None else strobe & self.at(when, time)
+
+    def previous(self, name: str, word: Word) -> Word:
+        """`word` of the token before, which must have entered exactly one interval earlier."""
+        last = word.time + word.hold - 1
+        earlier = self.register(name, replace(word, time=last))
+        return replace(earlier, time=last + 1 - self.interval)
+
+    def latch(self, name: str, word: Word, when: Word) -> Word:
+        """`word` of the latest earlier token that had `when` set."""
+        latched = Signal(word.shape, name=self.name(name), reset_less=True)
+        with self.m.If(self.strobe(word.time, when)):
+            self.m.d.sync += latched.eq(word.value)
+        return replace(word, value=latched, hold=1)
+
+    def select(self, condition: Word, when_set: Word, otherwise: Word) -> Word:
+        """A multiplexer, with no register after it."""
+        if condition.is_constant:
+            return when_set if condition.low else otherwise
+        time = max(condition.time, when_set.time, otherwise.time)
+        value = Mux(self.at(condition, time), self.at(when_set, time), self.at(otherwise, time))
+        low, high = min(when_set.low, otherwise.low), max(when_set.high, otherwise.high)
+        return Word(value, low, high, when_set.fraction, time)
+
+    def lookup(
+        self, name: str, codes: Sequence[int], fraction: int, index: Word, time: int
+    ) -> Word:
+        """`codes[index]` from a ROM, ready at `time` or as soon after as `index` allows."""
+        if len(set(codes)) == 1:
+            return constant(codes[0], fraction)
+        low, high = min(codes), max(codes)
+        rom = Memory(shape=shape_for(low, high), depth=len(codes), init=codes)
+        self.m.submodules[self.name(name)] = rom
+        port, asked = rom.read_port(), max(index.time, time - 1)
+        self.m.d.comb += [port.addr.eq(self.at(index, asked)), port.en.eq(self.beat(asked))]
+        return Word(port.data, low, high, fraction, asked + 1, self.interval)
+
+    def add(self, name: str, a: Word, b: Word, *, subtract: bool = False) -> Word:
+        """The exact a + b or a - b, a clock after the later of them."""
+        time, fraction = max(a.time, b.time), max(a.fraction, b.fraction)
+        a_shift, b_shift = fraction - a.fraction, fraction - b.fraction
+        left, right = shifted(self.at(a, time), a_shift), shifted(self.at(b, time), b_shift)
+        b_low, b_high = (-b.high, -b.low) if subtract else (b.low, b.high)
+        low, high = (
+            (a.low << a_shift) + (b_low << b_shift),
+            (a.high << a_shift) + (b_high << b_shift),
+        )
+        total = left - right if subtract else left + right
+        return self.register(name, Word(total, low, high, fraction, time))
+
+    def sum(self, name: str, words: Sequence[Word]) -> Word:
+        """An adder tree that always joins the two earliest words."""
+        terms = [word for word in words if word.low or word.high] or [words[0]]
+        queue = [(word.time, order, word) for order, word in enumerate(terms)]
+        heapq.heapify(queue)
+        while len(queue) > 1:
+            (_, _, a), (_, order, b) = heapq.heappop(queue), heapq.heappop(queue)
+            total = self.add(name, a, b)
+            heapq.heappush(queue, (total.time, order, total))
+        return queue[0][2]
+
+    def accumulate(self, name: str, word: Word, first: Word, steps: int) -> Word:
+        """The running sum over up to `steps` consecutive tokens, restarted where `first` is set."""
+        if steps == 1:
+            return word
+        low, high = min(word.low, 0) * steps, max(word.high, 0) * steps
+        total = Signal(shape_for(low, high), name=self.name(name), reset_less=True)
+        self._load(total, Mux(self.at(first, word.time), 0, total) + word.value, word.time)
+        return Word(total, low, high, word.fraction, word.time + 1, self.interval)
+
+    def requantise(
+        self,
+        name: str,
+        word: Word,
+        target: Format,
+        *,
+        onto: Word | None = None,
+        when: Word | None = None,
+    ) -> Word:
+        """`word`, or the exact `onto` + `word`, rounded and saturated to `target`.
+
+        Only tokens with `when` set can raise the overflow flag. Where the range of the sum fits
+        the format, there is no saturation logic at all.
+        """
+        fraction = max(target.fraction, word.fraction, (onto or word).fraction)
+        drop = fraction - target.fraction
+        half = (1 << drop) >> 1 if target.rounding != "truncate" else 0
+        if onto is not None and half:
+            onto, half = self._with_half(onto, fraction, half, word.time)
+        if onto is not None:
+            word = self.add(f"{name}_sum", onto, word)
+        if half:
+            word = self.add(f"{name}_rounded", word, constant(half, fraction))
+
+        up = fraction - word.fraction
+        low, high = word.low << up >> drop, word.high << up >> drop
+        exact = Signal(
+            signed(max(drop + target.bits, len(word.value) + up + 1)),
+            name=self.name(f"{name}_exact"),
+        )
+        self.m.d.comb += exact.eq(shifted(word.value, up))
+        code: Value = exact[drop : drop + target.bits]
+        if target.rounding == "half-even" and drop:
+            # Half was added, so a tie has left nothing below; clearing bit 0 then makes it even.
+            code = Cat(code[0] & exact[:drop].any(), code[1:])
+        fits = target.min_code <= low and high <= target.max_code
+        if not fits:
+            above = exact[drop + target.bits - 1 :]
+            saturates = above.any() & ~above.all()
+            limit = Mux(exact[-1], 1 << target.bits - 1, target.max_code)
+            code = Mux(saturates, limit, code)
+            self._flag(f"{name}_saturated", saturates & self.strobe(word.time, when))
+        result = replace(any_in(target), value=code.as_signed(), time=word.time, hold=word.hold)
+        if fits and target.rounding != "half-even":
+            return self.named(name, result)
+        return self.register(name, result)
+
+    def named(self, name: str, word: Word) -> Word:
+        """The same word on a wire with a name."""
+        wire = Signal(word.shape, name=self.name(name))
+        self.m.d.comb += wire.eq(word.value)
+        return replace(word, value=wire)
+
+    def _load(self, register: Signal, value: Value, time: int) -> None:
+        if self.interval == 1:
+            self.m.d.sync += register.eq(value)
+        else:
+            with self.m.If(self.beat(time)):
+                self.m.d.sync += register.eq(value)
+
+    def _with_half(self, word: Word, fraction: int, half: int, time: int) -> tuple[Word, int]:
+        """Put the rounding constant into the zeros below `word` if it fits there: no adder."""
+        room = fraction - word.fraction
+        if half >> room:
+            return word, half
+        time = max(time, word.time)
+        value = Cat(Const(half, room), self.at(word, time)).as_signed()
+        return Word(value, word.low << room | half, word.high << room | half, fraction, time), 0
+
+    def _flag(self, name: str, event: Value) -> None:
+        flag = Signal(name=self.name(name))
+        self.m.d.sync += flag.eq(event)
+        self._saturations.append(flag)
+
+    def finish(self) -> Value:
+        """Returns a pulse that follows, a few clocks later, any saturation of a real token."""
+        while len(self._saturations) > 1:
+            events, self._saturations = self._saturations, []
+            for start in range(0, len(events), _FLAGS_PER_GATE):
+                self._flag("any_saturated", Cat(events[start : start + _FLAGS_PER_GATE]).any())
+        return self._saturations[0] if self._saturations else Const(0)

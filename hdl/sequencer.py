@@ -1,0 +1,87 @@
+"""The control at the head of a pipeline: it turns each sample into a run of tokens."""
+
+from amaranth import Cat, Const, Module, Signal, Value
+from amaranth.lib import stream
+
+from .counters import count
+from .pipeline import Pipeline, Word, constant
+
+
+class Sequencer:
+    """Takes rows of `channels` samples from `source`, and starts a `pipeline` on them.
+
+    The nesting, from the outside in, is: row, phase, channel, part, step. Each row is run
+    `phases` times and takes input only in the first. Tokens are `interval` clocks apart within
+    a sample, and back to back between samples if there is input and `allowed` is high.
+
+    `started` is high in the clock before a sample's first token, when input is taken. The `Word`
+    attributes describe the token at time 0.
+    """
+
+    def __init__(
+        self,
+        m: Module,
+        source: stream.Interface,
+        fraction: int,
+        *,
+        channels: int,
+        steps: int,
+        interval: int = 1,
+        parts: int = 1,
+        phases: int = 1,
+    ) -> None:
+        self.allowed = Signal()
+        self.started = Signal()
+        valid = Signal(name="token_valid")
+        self.pipeline = pipeline = Pipeline(m, valid, _beats(m, interval))
+        tick = pipeline.beat(-1)
+
+        step = count(m, "step", steps, tick & valid)
+        part = count(m, "part", parts, tick & valid & step.is_last)
+        address = count(m, "address", channels * parts * steps, tick & valid)
+        next_channel = count(m, "next_channel", channels, self.started)
+        next_phase = count(m, "next_phase", phases, self.started & next_channel.is_last)
+        is_first_row = Signal(init=1)
+        with m.If(self.started & next_channel.is_last):
+            m.d.sync += is_first_row.eq(0)
+
+        busy = valid & ~(step.is_last & part.is_last)
+        may_start = tick & ~busy & self.allowed
+        m.d.comb += [
+            source.ready.eq(may_start & next_phase.is_first),
+            self.started.eq(may_start & (source.valid | ~next_phase.is_first)),
+        ]
+        with m.If(tick):
+            m.d.sync += valid.eq(self.started | busy)
+
+        def token(value: Value, fraction: int = 0) -> Word:
+            if isinstance(value, Const):
+                return constant(value.value)
+            return pipeline.entering(value, fraction)
+
+        def held(name: str, value: Value, fraction: int = 0) -> Word:
+            if isinstance(value, Const):
+                return token(value)
+            register = Signal(value.shape(), name=name, reset_less=True)
+            with m.If(tick & ~busy):
+                m.d.sync += register.eq(value)
+            return token(register, fraction)
+
+        self.sample = [held(f"sample_{n}", source.payload[i], fraction) for i, n in enumerate("iq")]
+        self.channel = held("channel", next_channel.value)
+        self.phase = held("phase", next_phase.value)
+        self.has_input = held("has_input", next_phase.is_first)
+        self.fresh = held("fresh", is_first_row)
+        """Set in the first row after a reset, while the RAM holds nothing of use."""
+        self.step, self.first_step, self.last_step = map(token, step)
+        self.last_part = token(part.is_last)
+        self.address = token(address.value)
+        """Counts every token of a row."""
+
+
+def _beats(m: Module, interval: int) -> list[Value]:
+    if interval == 1:
+        return [Const(1)]
+    ring = Signal(interval, init=1, name="beat")
+    m.d.sync += ring.eq(Cat(ring[-1], ring[:-1]))
+    return list(ring)

@@ -1,0 +1,73 @@
+"""Per-channel state in RAM, as a pipeline reads and writes it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from amaranth import Cat, Shape
+from amaranth.lib import data
+from amaranth.lib.memory import Memory
+
+from .pipeline import Pipeline, Word, constant, resized
+
+
+def scratch_memory(shape: Shape | data.Layout, depth: int) -> Memory:
+    """A RAM of which no word is used before it is written, or read while it is written.
+
+    Saying so keeps synthesis from adding bypass logic, and the export from listing its zeros.
+    """
+    attributes = {"no_rw_check": 1}
+    return Memory(shape=Shape.cast(shape), depth=max(2, depth), init=[], attrs=attributes)
+
+
+class StateRam:
+    """`depth` words of named fields, which read as zero while `fresh` is set.
+
+    So a reset clears the RAM at once, however deep it is. A word can be read in the clock after
+    it is written. A read takes two clocks, the block RAM's own and a register after its slow
+    output; with `immediate` it takes none, for a RAM so shallow that two would be too late.
+    """
+
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        name: str,
+        fields: Mapping[str, Word],
+        depth: int,
+        *,
+        immediate: bool = False,
+    ) -> None:
+        self._pipeline, self._name, self._fields = pipeline, name, fields
+        self._immediate = immediate
+        self._layout = data.StructLayout({field: word.shape for field, word in fields.items()})
+        pipeline.m.submodules[name] = self._memory = scratch_memory(self._layout, depth)
+        self.bits = self._layout.size * depth
+
+    def read(self, address: Word, fresh: Word, time: int) -> dict[str, Word]:
+        """The fields at `address`, asked for at `time`."""
+        pipeline = self._pipeline
+        port = self._memory.read_port(domain="comb" if self._immediate else "sync")
+        pipeline.m.d.comb += port.addr.eq(pipeline.at(address, time))
+        time += not self._immediate
+        stored = data.View(self._layout, port.data)
+        words = {}
+        for field, like in self._fields.items():
+            word = replace(like, value=stored[field], time=time, hold=1)
+            word = pipeline.select(fresh, constant(0, like.fraction), word)
+            keep = pipeline.named if self._immediate else pipeline.register
+            words[field] = keep(f"{field}_stored", word)
+        return words
+
+    def write(self, address: Word, words: Mapping[str, Word], when: Word | None = None) -> int:
+        """Store `words` as soon as all are there. Returns that time."""
+        pipeline, port = self._pipeline, self._memory.write_port()
+        time = max(word.time for word in words.values())
+        stored = Cat(
+            resized(pipeline.at(words[field], time), like.shape)
+            for field, like in self._fields.items()
+        )
+        pipeline.m.d.comb += [
+            port.addr.eq(pipeline.at(address, time)),
+            port.data.eq(stored),
+            port.en.eq(pipeline.strobe(time, when)),
+        ]
+        return time
