@@ -1,0 +1,1 @@
+"""The `fadecore` command: arguments and printing."""

@@ -1,0 +1,137 @@
+"""Each command: a call of the Python API, and its report."""
+
+import dataclasses
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+from fadecore import sim
+from fadecore.hdl.verilog import describe
+from fadecore.sim.demo import demo as run_demo
+from fadecore.sim.verification import Verification
+
+from .report import Report, table
+
+
+def init(options: Namespace) -> Report:
+    text = sim.init(options.kind, options.output, force=options.force)
+    data = {"kind": options.kind, "spec": text, "file": options.output}
+    return Report(f"wrote {options.output}" if options.output else text, data)
+
+
+def generate(options: Namespace) -> Report:
+    generated = sim.generate(options.spec, options.output, force=options.force)
+    design, errors = generated.design, generated.design.predicted_error()
+    facts = describe(design, generated.figures)
+    rows = [(name, *dataclasses.astuple(error)) for name, error in errors.items()]
+    lines = [
+        f"{design.spec.name}: a {design.spec.estimator.title}",
+        *(f"  {name:<13}{facts[name]}" for name in ("Rate", "Latency", "Multipliers")),
+        "",
+        table([("predicted error (dB)", "bound", "float", "fixed"), *rows]),
+        "",
+        *(f"wrote {path}" for path in generated.files),
+    ]
+    data = {
+        "name": design.spec.name,
+        "figures": dataclasses.asdict(generated.figures),
+        "predicted_error": {name: dataclasses.asdict(error) for name, error in errors.items()},
+        "formats": design.fixed.to_json()["formats"],
+        "files": generated.files,
+    }
+    return Report("\n".join(lines), data, design.warnings)
+
+
+def verify(options: Namespace) -> Report:
+    result = sim.verify(
+        options.spec,
+        simulator=options.simulator,
+        junit=options.junit,
+        waves=options.waves,
+        seed=options.seed,
+        rows=options.rows,
+        force=options.force,
+    )
+    lines = [
+        f"  FAIL  {check.name}: {check.failure}" if check.failure else f"  pass  {check.name}"
+        for check in result.checks
+    ]
+    measured = dict(result.measurements)
+    for name, deviation in measured.pop("deviation_from_float", {}).items():
+        lines.append(
+            f"{name} against floating point: {deviation['measured_db']:.1f} dB "
+            f"(limit {deviation['limit_db']:.1f} dB)"
+        )
+    for name, figure in measured.items():
+        label = name.replace("_", " ")
+        lines.append(f"{label}: {figure['measured']:g} (datasheet {figure['datasheet']})")
+    lines.append(_verdict(result))
+    return Report("\n".join(lines), _verification_data(result), result.warnings, result.passed)
+
+
+def _verdict(result: Verification) -> str:
+    passed = sum(check.failure is None for check in result.checks)
+    return (
+        f"{'PASS' if result.passed else 'FAIL'}: {result.name}.v passes {passed} of "
+        f"{len(result.checks)} checks in {result.simulator}"
+    )
+
+
+def _verification_data(result: Verification) -> dict[str, Any]:
+    return {"passed": result.passed, **dataclasses.asdict(result)}
+
+
+def run(options: Namespace) -> Report:
+    result = sim.run(
+        options.spec,
+        options.input,
+        engine=options.engine,
+        output=options.output,
+        prediction=options.prediction,
+        simulator=options.simulator,
+        force=options.force,
+    )
+    files = {"estimate": options.output, "prediction": options.prediction}
+    files = {name: path for name, path in files.items() if path}
+    shape = list(result.estimate.shape)
+    text = "\n".join(f"wrote {path}: the {name}, shape {shape}" for name, path in files.items())
+    data = {
+        "engine": options.engine,
+        "shape": shape,
+        "files": files,
+        "clipped_samples": result.clipped_samples,
+        "overflow": result.overflow,
+    }
+    return Report(text, data, result.warnings)
+
+
+def demo(options: Namespace) -> Report:
+    showings = run_demo(options.output, simulator=options.simulator, force=options.force)
+    rows = [
+        (f"{showing.verification.name}, {name}", *errors.values())
+        for showing in showings
+        for name, errors in showing.errors_db.items()
+    ]
+    lines = [
+        "",
+        table([("error against the true channel (dB)", "bound", "float", "fixed", "RTL"), *rows]),
+    ]
+    for showing in showings:
+        files = sorted(path.name for path in showing.folder.iterdir())
+        verb = "equals" if showing.rtl_equals_model else "DIFFERS from"
+        lines += [
+            "",
+            f"{_verdict(showing.verification)}, and {verb} the model on the whole channel",
+            f"  files in {showing.folder}: {', '.join(files)}",
+        ]
+    cores = [
+        dataclasses.asdict(s) | {"verification": _verification_data(s.verification)}
+        for s in showings
+    ]
+    passed = all(showing.passed for showing in showings)
+    return Report("\n".join(lines), {"passed": passed, "cores": cores}, passed=passed)
+
+
+COMMANDS: dict[str, Callable[[Namespace], Report]] = {
+    command.__name__: command for command in (init, generate, verify, run, demo)
+}

@@ -1,0 +1,10 @@
+"""Whatever runs a design. Each function here is the command of the same name.
+
+The names here are the public ones; docs/python.md describes them.
+"""
+
+from .generation import generate, init
+from .running import run
+from .verification import verify
+
+__all__ = ["generate", "init", "run", "verify"]

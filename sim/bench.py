@@ -1,0 +1,172 @@
+"""The cocotb tests that `verify` runs. The top level is the generated module itself.
+
+The environment says what to test: FADECORE_DESIGN is the generated folder. FADECORE_SEED,
+FADECORE_ROWS and FADECORE_MEASUREMENTS (a JSON file to write) are optional.
+"""
+
+import functools
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import cocotb
+import numpy as np
+from cocotb.triggers import ClockCycles
+
+from fadecore.model import design
+from fadecore.model.arrays import Integers, decibels, to_complex
+from fadecore.model.designs import DESIGN_FILE
+
+from . import stimulus
+from .core import stored_figures
+from .scoreboard import Scoreboard
+
+CLOCKS_PER_TEST = 2500
+NOISE_MARGIN = 4.0
+"""Rounding noise may have this many times its predicted power, since a short run scatters."""
+
+DESIGN = design(os.environ["FADECORE_DESIGN"])
+FIGURES = stored_figures(Path(os.environ["FADECORE_DESIGN"]) / DESIGN_FILE)
+SEED = int(os.environ.get("FADECORE_SEED", "0"))
+CHANNELS = DESIGN.spec.hardware.channels
+PROTOCOL_ROWS = max(
+    4, int(os.environ.get("FADECORE_ROWS", "0")) or CLOCKS_PER_TEST // FIGURES.clocks_per_row
+)
+ROWS = max(PROTOCOL_ROWS, DESIGN.reference.shortest_test + 1)
+_measurements: dict[str, object] = {}
+
+
+def record(name: str, value: object) -> None:
+    _measurements[name] = value
+    if path := os.environ.get("FADECORE_MEASUREMENTS"):
+        Path(path).write_text(json.dumps(_measurements))
+
+
+async def start(dut: Any) -> Scoreboard:
+    board = Scoreboard(dut, DESIGN, FIGURES, SEED)
+    await board.reset(clocks=3)
+    return board
+
+
+async def check_overload(board: Scoreboard, codes: Integers) -> None:
+    """Stop on each side of the first row that saturates, to see the flag rise exactly there."""
+    probe = DESIGN.fixed.model(CHANNELS)
+    clean = 0
+    for row in codes:
+        probe.process_codes(row[None])
+        if probe.saturations:
+            break
+        clean += 1
+    for rows in np.split(codes, [clean, clean + 1]):
+        board.send(rows)
+        await board.drain()
+    board.expect_flag("framing_error", False)
+
+
+@cocotb.test()
+async def accuracy(dut: Any) -> None:
+    """On the spec's channel: equal to the model, and as near floating point as predicted."""
+    board = await start(dut)
+    _, samples = stimulus.fading(DESIGN, ROWS, SEED)
+    board.send(stimulus.encode(DESIGN, samples))
+    from_rtl = to_complex(DESIGN.fixed.decode(await board.drain()))
+
+    channel = DESIGN.spec.channel
+    reference = DESIGN.reference.model(CHANNELS).process(samples)
+    realised = DESIGN.fixed.realised.model(CHANNELS).process(samples)
+    predicted_noise = functools.reduce(np.add, DESIGN.fixed.rounding_noise(channel).values())
+    deviations = {}
+    for name, rtl, noise in zip(reference, from_rtl, predicted_noise, strict=True):
+        exact = reference[name].ravel()
+        measured, coefficients = (
+            np.mean(np.abs(output.ravel() - exact) ** 2) / channel.rms**2
+            for output in (rtl, realised[name])
+        )
+        limit = (np.sqrt(coefficients) + np.sqrt(NOISE_MARGIN * noise)) ** 2
+        deviations[name] = {"measured_db": decibels(measured), "limit_db": decibels(limit)}
+    record("deviation_from_float", deviations)
+    for name, deviation in deviations.items():
+        if deviation["measured_db"] > deviation["limit_db"]:
+            cause = "it saturates" if board.model.saturations else "its formats are too coarse"
+            raise AssertionError(
+                f"the {name} is {deviation['measured_db']:.1f} dB from floating point, and the "
+                f"datasheet's figures allow {deviation['limit_db']:.1f} dB: {cause}"
+            )
+
+
+@cocotb.test()
+async def timing(dut: Any) -> None:
+    """Latency and sustained rate are the datasheet's, to the clock."""
+    board = await start(dut)
+    board.send(stimulus.fading_codes(DESIGN, PROTOCOL_ROWS, SEED + 1))
+    await board.drain()
+    beats_per_row = CHANNELS * DESIGN.reference.spacing
+    row_ends = board.output_clocks[beats_per_row - 1 :: beats_per_row][1:]
+    measured = {
+        "latency": board.output_clocks[0] - board.input_clocks[0],
+        "clocks_per_row": (row_ends[-1] - row_ends[0]) / (len(row_ends) - 1),
+    }
+    for name, value in measured.items():
+        record(name, {"measured": value, "datasheet": getattr(FIGURES, name)})
+    for name, value in measured.items():
+        if value != getattr(FIGURES, name):
+            raise AssertionError(
+                f"{name} is {value:g}; the datasheet says {getattr(FIGURES, name)}"
+            )
+
+
+@cocotb.test()
+async def random_stalls(dut: Any) -> None:
+    board = await start(dut)
+    codes = stimulus.fading_codes(DESIGN, PROTOCOL_ROWS, SEED + 2)
+    shares = [(0.3, 0.3), (0.0, 0.7), (0.7, 0.0)]
+    for (source_share, sink_share), rows in zip(shares, np.array_split(codes, 3), strict=True):
+        board.stall(source_share, sink_share)
+        board.send(rows)
+        await board.drain()
+    board.expect_flag("framing_error", False)
+
+
+@cocotb.test()
+async def reset_in_mid_stream(dut: Any) -> None:
+    """A reset of one clock clears RAM, flags and beats under way, whether flowing or stalled."""
+    board = await start(dut)
+    rubbish = stimulus.full_scale(DESIGN, DESIGN.reference.shortest_test + 4, SEED + 3)
+    for is_stalled in (False, True):
+        board.send(rubbish[:2], [2 * CHANNELS])  # sets framing_error
+        board.send(rubbish[2:])
+        await board.wait_for_inputs((len(rubbish) - 2) * CHANNELS + CHANNELS // 2)
+        board.sink.pause = is_stalled
+        await ClockCycles(dut.aclk, 2 * FIGURES.latency if is_stalled else 1)
+        await board.reset()
+        board.sink.pause = False
+        board.send(stimulus.fading_codes(DESIGN, 3, SEED + 4))
+        await board.drain()
+        board.expect_flag("framing_error", False)
+
+
+@cocotb.test()
+async def full_scale_input(dut: Any) -> None:
+    await check_overload(await start(dut), stimulus.full_scale(DESIGN, ROWS, SEED + 5))
+
+
+@cocotb.test()
+async def worst_case_input(dut: Any) -> None:
+    await check_overload(await start(dut), stimulus.worst_case(DESIGN, ROWS, SEED + 6))
+
+
+@cocotb.test()
+async def misplaced_tlast(dut: Any) -> None:
+    """A missing, late or early tlast sets the flag, and the next row starts at channel 0."""
+    board = await start(dut)
+    board.stall(0.2, 0.2)
+    for length in sorted({2 * CHANNELS, CHANNELS + 1, CHANNELS - 1, 1} - {0, CHANNELS}):
+        await board.reset()
+        codes = stimulus.fading_codes(DESIGN, 4, SEED + 7)
+        board.send(codes[:1])
+        await board.drain()
+        board.expect_flag("framing_error", False)
+        board.send(codes[1:], [length, CHANNELS])
+        await board.drain()
+        board.expect_flag("framing_error", True)

@@ -1,0 +1,170 @@
+"""Drives a core's streams from cocotb, and compares every beat with the bit-accurate model."""
+
+import itertools
+import random
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from cocotb import start_soon
+from cocotb.clock import Clock
+from cocotb.triggers import ClockCycles, RisingEdge
+from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
+
+from fadecore.hdl.core import input_packing, output_packing
+from fadecore.hdl.engine import Figures
+from fadecore.model import Design
+from fadecore.model.arrays import Integers
+
+from .beats import from_integers, patience, to_integers
+from .progress import Progress
+
+
+class Scoreboard:
+    """`send` gives rows to the core and to the model; `drain` waits for the core's answers.
+
+    A monitor checks on every clock that no output is unknown, that a stalled beat stays as it
+    is, and that the core neither hangs nor offers a beat that nothing has asked for.
+    """
+
+    def __init__(self, dut: Any, design: Design, figures: Figures, seed: int) -> None:
+        self.dut, self._design = dut, design
+        self._patience = patience(figures)
+        self._random = random.Random(seed)
+        self._channels = design.spec.hardware.channels
+        self._inputs, self._outputs = input_packing(design), output_packing(design)
+        self._is_running = False
+        dut.aresetn.value = 0
+        Clock(dut.aclk, 10, "ns", impl="gpi").start(start_high=False)
+        self.source, self.sink = (
+            kind(AxiStreamBus.from_prefix(dut, prefix), dut.aclk, dut.aresetn, False, byte_lanes=1)
+            for kind, prefix in ((AxiStreamSource, "s_axis"), (AxiStreamSink, "m_axis"))
+        )
+        for port in (self.source, self.sink):
+            port.log.setLevel("ERROR")
+        start_soon(self._monitor())
+
+    async def reset(self, clocks: int = 1) -> None:
+        """Reset the core and the model, dropping whatever is under way."""
+        self._is_running = False
+        self.dut.aresetn.value = 0
+        self.source.clear()
+        await ClockCycles(self.dut.aclk, clocks)
+        self.sink.clear()
+        self.dut.aresetn.value = 1
+        self.model = self._design.fixed.model(self._channels)
+        self.input_clocks: list[int] = []
+        self.output_clocks: list[int] = []
+        self._expected: list[list[int]] = []
+        self._rows_checked = 0
+        self._is_running = True
+
+    def stall(self, source_share: float, sink_share: float) -> None:
+        """Hold each stream up in about this share of the clocks, singly and in long bursts."""
+        self.source.set_pause_generator(self._pauses(source_share))
+        self.sink.set_pause_generator(self._pauses(sink_share))
+
+    def _pauses(self, share: float) -> Iterator[bool]:
+        while True:
+            is_burst = self._random.random() < 0.01
+            yield from [self._random.random() < share] * (self._patience // 2 if is_burst else 1)
+
+    def send(self, codes: Integers, frame_lengths: list[int] | None = None) -> None:
+        """Queue rows of input codes. `frame_lengths` puts tlast elsewhere than at the rows' ends.
+
+        The model gets what the core promises to make of that: a row ends at tlast or at its
+        last channel, and zeros stand in for missing channels.
+        """
+        samples = codes.reshape(-1, 2)
+        beats = to_integers(self._inputs.pack(samples))
+        padding = sum(
+            (1 << field.offset + field.width) - (1 << field.offset + field.format.bits)
+            for field in self._inputs.fields
+        )
+        ends = itertools.accumulate(frame_lengths or [self._channels] * len(codes), initial=0)
+        rows = []
+        for start, end in itertools.pairwise(ends):
+            noise = (
+                self._random.getrandbits(self._inputs.width) & padding for _ in range(start, end)
+            )
+            frame = [beat ^ bits for beat, bits in zip(beats[start:end], noise, strict=True)]
+            self.source.send_nowait(AxiStreamFrame(frame))
+            rows.append(np.pad(samples[start:end], ((0, (start - end) % self._channels), (0, 0))))
+        if rows:
+            outputs = self.model.process_codes(np.vstack(rows).reshape(-1, self._channels, 2))
+            expected = to_integers(self._outputs.pack(outputs))
+            starts = range(0, len(expected), self._channels)
+            self._expected += [expected[start : start + self._channels] for start in starts]
+
+    async def drain(self) -> Integers:
+        """Check all that is owed, then the overflow flag. Returns the codes [output, beat, 2]."""
+        received: list[int] = []
+        progress = Progress("checked", len(self._expected) - self._rows_checked, "output rows")
+        while self._rows_checked < len(self._expected):
+            row = list((await self.sink.recv()).tdata)
+            self._compare(row, self._expected[self._rows_checked])
+            received += row
+            self._rows_checked += 1
+            progress.advance()
+        await ClockCycles(self.dut.aclk, self._patience)
+        self.expect_flag("overflow", self.model.saturations > 0)
+        return self._outputs.unpack(from_integers(received, self._outputs.width))
+
+    async def wait_for_inputs(self, beats: int) -> None:
+        """Wait until the core has taken this many more beats."""
+        goal = len(self.input_clocks) + beats
+        while len(self.input_clocks) < goal:
+            await RisingEdge(self.dut.aclk)
+
+    def expect_flag(self, name: str, expected: bool) -> None:
+        actual = str(getattr(self.dut, name).value)
+        if actual != str(int(expected)):
+            raise AssertionError(f"{name} is {actual}, and should be {int(expected)}")
+
+    def _compare(self, row: list[int], expected: list[int]) -> None:
+        place = f"output row {self._rows_checked}"
+        for channel, beats in enumerate(zip(row, expected, strict=False)):
+            if beats[0] != beats[1]:
+                codes = self._outputs.unpack(from_integers(list(beats), self._outputs.width))
+                output, part = np.argwhere(codes[:, 0] != codes[:, 1])[0]
+                ours, models = codes[output, :, part]
+                label = self._outputs.fields[2 * output + part].label
+                raise AssertionError(
+                    f"{place}, channel {channel}, {label}: the RTL gives {ours}, the model {models}"
+                )
+        if len(row) != len(expected):
+            raise AssertionError(f"{place}: tlast is on beat {len(row)} of {len(expected)}")
+
+    async def _monitor(self) -> None:
+        dut, edge = self.dut, RisingEdge(self.dut.aclk)
+        controls = (dut.s_axis_tvalid, dut.s_axis_tready, dut.m_axis_tvalid, dut.m_axis_tready)
+        stalled, idle = None, 0
+        for clock in itertools.count():
+            await edge
+            if not (self._is_running and dut.aresetn.value == 1):
+                stalled, idle = None, 0
+                continue
+            levels = "".join(str(signal.value) for signal in controls)
+            beat = f"{dut.m_axis_tlast.value}{dut.m_axis_tdata.value}"
+            if (levels + beat).strip("01"):
+                raise AssertionError("an output of the core is unknown (X or Z)")
+            offered, taken, answered, accepted = (level == "1" for level in levels)
+            if stalled is not None and (not answered or beat != stalled):
+                raise AssertionError("m_axis changed while it was stalled")
+            stalled = beat if answered and not accepted else None
+            is_owed = len(self.output_clocks) < len(self._expected) * self._channels
+            if answered and not is_owed:
+                raise AssertionError("the core offers more output beats than its input calls for")
+            if offered and taken:
+                self.input_clocks.append(clock)
+            if answered and accepted:
+                self.output_clocks.append(clock)
+            if answered or (offered and taken) or not is_owed:
+                idle = 0
+            elif offered or self.source.idle():
+                idle += 1
+            if idle > self._patience:
+                raise AssertionError(
+                    f"the core has stopped after {len(self.output_clocks)} of "
+                    f"{len(self._expected) * self._channels} output beats"
+                )

@@ -1,0 +1,31 @@
+"""What fadecore asks of a Verilog simulator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from typing import ClassVar
+
+from .core import GeneratedCore
+from .tools import Command
+
+WAVES_FILE = "dump.vcd"
+
+
+class Simulator(ABC):
+    """Constructing one raises a ToolError if it is not installed."""
+
+    name: ClassVar[str]
+    cocotb_env: ClassVar[Mapping[str, str]] = {}
+
+    @abstractmethod
+    def cocotb_command(self, core: GeneratedCore, folder: Path, *, waves: bool) -> Command:
+        """Compile the core for cocotb. Run in `folder`, the command may write `WAVES_FILE`."""
+
+    @abstractmethod
+    def player_command(self, core: GeneratedCore, folder: Path) -> Command:
+        """Compile the core into a program that streams beats through it.
+
+        It reads a line "INPUTS OUTPUTS CHANNELS PATIENCE" and then that many input beats, each
+        a line of hex. It prints the output beats alike, then a line with the overflow flag, and
+        waits for more. It exits with 1 if no beat moves for PATIENCE clocks.
+        """

@@ -1,0 +1,82 @@
+// Streams beats from standard input through the core; see Simulator.player_command.
+// INPUT_BYTES and OUTPUT_BYTES are defined ahead of this text.
+#include <cstdio>
+#include <cstring>
+
+#include "Vtop.h"
+#include "verilated.h"
+
+// Whatever integer type Verilator gives a port, its bytes are in little-endian order.
+static bool read_beat(void* port) {
+    char line[2 * INPUT_BYTES + 2];
+    if (!std::fgets(line, sizeof line, stdin)) return false;
+    auto digit = [&](int at) { return line[at] <= '9' ? line[at] - '0' : line[at] - 'a' + 10; };
+    for (int byte = 0; byte < INPUT_BYTES; ++byte) {
+        const int at = 2 * (INPUT_BYTES - 1 - byte);
+        static_cast<unsigned char*>(port)[byte] = digit(at) << 4 | digit(at + 1);
+    }
+    return true;
+}
+
+static void write_beat(const void* port) {
+    char line[2 * OUTPUT_BYTES + 1];
+    for (int byte = 0; byte < OUTPUT_BYTES; ++byte) {
+        const unsigned value = static_cast<const unsigned char*>(port)[OUTPUT_BYTES - 1 - byte];
+        line[2 * byte] = "0123456789abcdef"[value >> 4];
+        line[2 * byte + 1] = "0123456789abcdef"[value & 15];
+    }
+    line[2 * OUTPUT_BYTES] = '\n';
+    std::fwrite(line, 1, sizeof line, stdout);
+}
+
+static void tick(Vtop& core) {
+    core.aclk = 0;
+    core.eval();
+    core.aclk = 1;
+    core.eval();
+}
+
+double sc_time_stamp() { return 0; }
+
+int main() {
+    VerilatedContext context;
+    context.threads(1);
+    context.randReset(2);  // RAM starts as rubbish, as it may after a reset
+    Vtop core(&context);
+    core.s_axis_tdata = {};
+    core.s_axis_tvalid = 0;
+    core.m_axis_tready = 1;
+    core.aresetn = 0;
+    tick(core);
+    core.aresetn = 1;
+
+    char request[128];
+    long inputs, outputs, channels, patience, channel = 0;
+    while (std::fgets(request, sizeof request, stdin)) {
+        if (std::sscanf(request, "%ld %ld %ld %ld", &inputs, &outputs, &channels, &patience) != 4)
+            return 1;
+        for (long idle = 0; outputs > 0; ++idle) {
+            if (!core.s_axis_tvalid && inputs > 0) {
+                if (!read_beat(&core.s_axis_tdata)) return 1;
+                core.s_axis_tvalid = 1;
+                core.s_axis_tlast = channel == channels - 1;
+                channel = (channel + 1) % channels;
+                --inputs;
+            }
+            // No output depends on an input within the clock, so these are already settled.
+            const bool taken = core.s_axis_tvalid && core.s_axis_tready;
+            if (core.m_axis_tvalid) {
+                write_beat(&core.m_axis_tdata);
+                --outputs;
+                idle = 0;
+            }
+            if (idle > patience) return 1;
+            tick(core);
+            if (taken) core.s_axis_tvalid = 0;
+        }
+        for (long clock = 0; clock < patience; ++clock) tick(core);  // the flag trails the data
+        std::printf("%d\n", core.overflow);
+        std::fflush(stdout);
+    }
+    return 0;
+}

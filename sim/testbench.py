@@ -1,0 +1,44 @@
+"""The self-checking Verilog test bench that ships with a core, and its vectors."""
+
+import numpy as np
+
+from fadecore.hdl.core import input_packing, output_packing
+
+from . import stimulus
+from .beats import patience, to_hex
+from .core import GeneratedCore
+from .render import render_verilog
+
+_CLOCKS = 2000
+_MOST_BEATS = 1 << 18
+
+
+def testbench_files(core: GeneratedCore) -> dict[str, str]:
+    """NAME_tb.v and its two vector files: the spec's channel first, then full-scale input."""
+    design, channels = core.design, core.design.spec.hardware.channels
+    rows = max(design.reference.shortest_test + 1, _CLOCKS // core.figures.clocks_per_row)
+    rows = max(2, min(rows, _MOST_BEATS // (channels * design.reference.spacing)))
+    overload = max(1, rows // 4)
+    codes = np.vstack(
+        [
+            stimulus.fading_codes(design, rows - overload, 0),
+            stimulus.full_scale(design, overload, 0),
+        ]
+    )
+    model = design.fixed.model(channels)
+    inputs = input_packing(design).pack(codes)
+    expected = output_packing(design).pack(model.process_codes(codes))
+    bench = render_verilog(
+        "testbench.v.j2",
+        design,
+        channels=channels,
+        input_beats=len(inputs),
+        output_beats=len(expected),
+        overflows=int(model.saturations > 0),
+        patience=patience(core.figures),
+    )
+    return {
+        f"{core.name}_tb.v": bench,
+        f"{core.name}_input.hex": to_hex(inputs),
+        f"{core.name}_expected.hex": to_hex(expected),
+    }
