@@ -9,7 +9,7 @@ setup: .venv/ready
 .venv/ready: pyproject.toml uv.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fadecore needs Python 3.11 or later: try make PYTHON=python3.11")'
 	@test -x $(BIN)/uv || $(PYTHON) tools/bootstrap.py
-	$(BIN)/uv sync --frozen --inexact --quiet --python $(BIN)/python
+	$(BIN)/uv sync --frozen --inexact --compile-bytecode --quiet --python $(BIN)/python
 	@touch $@
 
 demo: setup
@@ -29,7 +29,7 @@ lint: setup
 	@mkdir -p build/lint/fadecore
 	@for layer in model hdl boards sim cli; do ln -sfn ../../../$$layer build/lint/fadecore/$$layer; done
 	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p fadecore
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports --no-cache --no-logo
 
 bench: setup
 	$(BIN)/python benchmarks/speed.py

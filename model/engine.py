@@ -212,6 +212,10 @@ class FixedDesign(Stored, ABC):
         noise["bias"] = scale * (offset.reshape(len(offset), -1) ** 2).mean(axis=1)
         return noise
 
+    def startup_bias(self, channel: Channel) -> Floats:
+        """The most error from the rounding means after a reset, before a loop absorbs them."""
+        return self.rounding_noise(channel)["bias"]
+
     def predicted_error(self, channel: Channel) -> Floats:
         """The steady-state error on `channel`, rounding included and saturation not."""
         return self.realised.predicted_error(channel) + sum(self.rounding_noise(channel).values())

@@ -4,7 +4,6 @@ The environment says what to test: FADECORE_DESIGN is the generated folder. FADE
 FADECORE_ROWS and FADECORE_MEASUREMENTS (a JSON file to write) are optional.
 """
 
-import functools
 import json
 import os
 from pathlib import Path
@@ -75,7 +74,9 @@ async def accuracy(dut: Any) -> None:
     channel = DESIGN.spec.channel
     reference = DESIGN.reference.model(CHANNELS).process(samples)
     realised = DESIGN.fixed.realised.model(CHANNELS).process(samples)
-    predicted_noise = functools.reduce(np.add, DESIGN.fixed.rounding_noise(channel).values())
+    predicted_noise = DESIGN.fixed.startup_bias(channel) + sum(
+        DESIGN.fixed.rounding_noise(channel).values()
+    )
     deviations = {}
     for name, rtl, noise in zip(reference, from_rtl, predicted_noise, strict=True):
         exact = reference[name].ravel()

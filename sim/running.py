@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from fadecore.model import Design, InputError, design
 from fadecore.model.arrays import Complexes, to_components
 from fadecore.model.designs import Source, stored_design_path
-from fadecore.model.engine import FixedModel, FloatDesign, Model
+from fadecore.model.engine import FixedModel, Model
 from fadecore.model.keys import Rule
 
+from .alignment import aligned
 from .core import GeneratedCore
 from .files import Outputs, PathLike, source_files
 from .progress import Progress
@@ -75,7 +76,7 @@ def run(
         rows_per_chunk = max(1, _SAMPLES_PER_CHUNK // (samples.channels * chosen.reference.spacing))
         watched = _ClipCounter(chosen, samples, rows_per_chunk)
         progress = Progress(f"{engine} engine", shape[0], "rows")
-        for chunk in aligned(model, chosen.reference, iter(watched), shape[0]):
+        for chunk in aligned(model, chosen.reference, watched, shape[0]):
             for name, file in files.items():
                 file.write(chunk[name].tobytes())
             for name, parts in kept.items():
@@ -89,31 +90,6 @@ def run(
     overflow = isinstance(model, FixedModel) and model.saturations > 0
     warnings = _warnings(chosen, clipped, overflow) if is_fixed else []
     return Result(arrays["estimate"], arrays.get("prediction"), clipped, overflow, warnings)
-
-
-def aligned(
-    model: Model, reference: FloatDesign, chunks: Iterator[Complexes], rows: int
-) -> Iterator[Mapping[str, Complexes]]:
-    """`rows` output rows with the delay removed. The last input row is held to flush it out."""
-    to_skip = reference.lag
-    for chunk in _then_held(chunks, -(-to_skip // reference.spacing)):
-        results = model.process(chunk)
-        if to_skip < 0:
-            # An extrapolator's first row is for a later symbol; nothing is known of those before.
-            results = {n: np.pad(r, ((-to_skip, 0), (0, 0))) for n, r in results.items()}
-            to_skip = 0
-        available = len(results["estimate"])
-        skipped = min(to_skip, available)
-        yield {name: result[skipped : skipped + rows] for name, result in results.items()}
-        to_skip -= skipped
-        rows = max(0, rows - available + skipped)
-
-
-def _then_held(chunks: Iterator[Complexes], extra_rows: int) -> Iterator[Complexes]:
-    for chunk in chunks:
-        yield chunk
-    for _ in range(extra_rows):
-        yield chunk[-1:]
 
 
 class _ClipCounter:

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from ..arrays import Floats
 from ..channel import Channel
@@ -92,10 +91,16 @@ class Spline(Designer):
 
     def _basis(self, half_support: int) -> Floats:
         """b_n at each phase's distance from each coefficient, as [phase, tap]."""
-        knots = np.arange(self.order + 2) - (self.order + 1) / 2
-        offset = (np.arange(self.pilot_spacing) - half_support) / self.pilot_spacing
-        distance = offset[:, None] + np.arange(self.order + 1)
-        return np.asarray(BSpline.basis_element(knots)(distance))
+        past_knot = (np.arange(self.pilot_spacing) - half_support) / self.pilot_spacing
+        past_knot = (past_knot + (self.order + 1) / 2)[:, None]
+        basis = np.ones((self.pilot_spacing, 1))
+        for order in range(1, self.order + 1):  # de Boor's recurrence, on unit knots
+            rising = (past_knot + np.arange(order + 1)) / order
+            falling = (order + 1) / order - rising
+            basis = rising * np.pad(basis, ((0, 0), (0, 1))) + falling * np.pad(
+                basis, ((0, 0), (1, 0))
+            )
+        return basis
 
     def _optimal_weights(self, channel: Channel, phases: Floats, delay: int) -> Floats:
         """The weights of least error over the symbols that the core really outputs.

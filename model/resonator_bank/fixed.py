@@ -1,6 +1,7 @@
 """The resonator bank in fixed point."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -96,25 +97,35 @@ class FixedResonatorBank(FixedDesign):
         return [plan_requantiser(terms, formats[to], names) for terms, to, names in sums]
 
     def noise_paths(self, channel: Channel) -> list[NoisePath]:
-        formats, state = self.formats, self.formats["state"]
         loop, weights = self.realised.loop, self.realised.weights
-        unit = np.eye(len(self.gain))
         to_outputs = np.array([gramian(loop.dynamics.T, row) for row in weights])
-        dc_gains = weights @ np.linalg.inv(unit - loop.dynamics)
-
-        def path(source: str, error: RoundingError, direction: Floats) -> NoisePath:
-            power_gain = to_outputs @ direction @ direction
-            return NoisePath(source, error, power_gain, dc_gains @ direction)
-
-        exact_innovation = max(formats["input"].fraction, state.fraction)
+        dc_gains = weights @ np.linalg.inv(np.eye(len(self.gain)) - loop.dynamics)
         paths = [
-            path("input", rounding_error(formats["input"], math.inf), loop.gain),
-            path("innovation", rounding_error(formats["innovation"], exact_innovation), loop.gain),
+            NoisePath(source, error, to_outputs @ direction @ direction, dc_gains @ direction)
+            for source, error, direction in self._loop_roundings(channel)
         ]
+        for select, (name, codes) in zip(np.eye(len(weights)), self.readouts.items(), strict=True):
+            used = used_fraction(list(codes), self.formats[f"{name}_weights"])
+            error = rounding_error(self.formats[name], self.formats["state"].fraction + used)
+            paths.append(NoisePath(name, error, select, select))
+        return paths
+
+    def startup_bias(self, channel: Channel) -> Floats:
+        means = [error.mean * direction for _, error, direction in self._loop_roundings(channel)]
+        swing = self.realised.loop.step_response(np.sum(means, axis=0)) @ self.realised.weights.T
+        return 2 * np.abs(swing).max(axis=0) ** 2 / channel.rms**2
+
+    def _loop_roundings(self, channel: Channel) -> Iterator[tuple[str, RoundingError, Floats]]:
+        """Each rounding's source and error, and the direction in which it moves the state."""
+        formats, state, loop = self.formats, self.formats["state"], self.realised.loop
+        unit = np.eye(len(self.gain))
+        exact_innovation = max(formats["input"].fraction, state.fraction)
+        yield "input", rounding_error(formats["input"], math.inf), loop.gain
+        yield "innovation", rounding_error(formats["innovation"], exact_innovation), loop.gain
         innovation = min(exact_innovation, formats["innovation"].fraction)
         for index, code in enumerate(self.gain):
-            error = rounding_error(state, innovation + used_fraction([code], formats["gain"]))
-            paths.append(path("state", error, unit[index]))
+            fraction = innovation + used_fraction([code], formats["gain"])
+            yield "state", rounding_error(state, fraction), unit[index]
         persistence = self._shear_persistence(channel)
         for index, code in enumerate(self.rotation):
             u, v = 2 * index + 1, 2 * index + 2
@@ -122,11 +133,7 @@ class FixedResonatorBank(FixedDesign):
             mean, variance = rounding_error(state, fraction)
             for target, direction in ((u, unit[u] + loop.rotation[index] * unit[v]), (v, unit[v])):
                 error = RoundingError(mean, variance * persistence[target - 1])
-                paths.append(path("state", error, loop.correction @ direction))
-        for select, (name, codes) in zip(np.eye(len(weights)), self.readouts.items(), strict=True):
-            fraction = state.fraction + used_fraction(list(codes), formats[f"{name}_weights"])
-            paths.append(NoisePath(name, rounding_error(formats[name], fraction), select, select))
-        return paths
+                yield "state", error, loop.correction @ direction
 
     def _shear_persistence(self, channel: Channel) -> Floats:
         """For the shear into each u and v, its rounding error's low-frequency density over white.

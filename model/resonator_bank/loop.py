@@ -105,9 +105,9 @@ class Loop:
         innovation = 1 / (1 + sections @ c - c @ self.gain)
         return sections * innovation[:, None]
 
-    def step_response(self) -> Floats:
-        """The corrected states under a unit step, [time, state], at 8 times in each octave."""
-        leap, rise = self.dynamics, self.gain
+    def step_response(self, direction: Floats) -> Floats:
+        """The states when each sample adds `direction`: [time, state], 8 times in each octave."""
+        leap, rise = self.dynamics, direction
         states = [rise]
         for _ in range(_MAX_DOUBLINGS):
             for _ in range(8):

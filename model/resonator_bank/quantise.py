@@ -46,7 +46,7 @@ def quantise(
     # can leave a fast tracker oscillating at full scale long after an overload has passed.
     widest = formats["input"].full_scale + (len(rotation) + 1) * formats["state"].full_scale
     formats["innovation"] = requests["innovation"].covering(widest)
-    step_response = loop.step_response()
+    step_response = loop.step_response(loop.gain)
     for output, codes in zip(design.horizons, weights, strict=True):
         swing = startup_level(peak, step_response @ formats[f"{output}_weights"].decode(codes))
         formats[output] = requests[output].covering(max(formats["input"].full_scale, swing))

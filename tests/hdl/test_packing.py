@@ -1,0 +1,12 @@
+import numpy as np
+
+from fadecore.hdl.packing import Packing
+from fadecore.model import Format
+
+
+def test_components_are_sign_extended_to_bytes_with_the_real_part_low():
+    packing = Packing({"estimate": Format(12, 0), "prediction": Format(17, 0)})
+    codes = np.array([[[-2, 0x123]], [[0x4567, -0x10000]]])
+    beats = packing.pack(codes)
+    assert int.from_bytes(beats[0].tobytes(), "little") == 0xFF0000_004567_0123_FFFE
+    np.testing.assert_array_equal(packing.unpack(beats), codes)

@@ -1,0 +1,49 @@
+import subprocess
+
+import pytest
+
+pytestmark = pytest.mark.icarus
+
+
+def simulate(folder, tmp_path, standard="2012"):
+    program = tmp_path / "bench.vvp"
+    subprocess.run(
+        ["iverilog", f"-g{standard}", "-o", program, "dut_tb.v", "dut.v"], cwd=folder, check=True
+    )
+    result = subprocess.run(["vvp", program], cwd=folder, capture_output=True, text=True)
+    return result.returncode, result.stdout
+
+
+@pytest.mark.parametrize("standard", ["2005", "2012"])
+@pytest.mark.parametrize("kind", ["tracker", "spline"])
+def test_the_bench_passes(shipped, kind, standard, tmp_path):
+    status, output = simulate(shipped(kind), tmp_path, standard)
+    assert status == 0
+    assert output.startswith("PASS")
+
+
+def flip_last_bit(text):
+    return f"{text[:-2]}{int(text[-2], 16) ^ 1:x}\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "damage", "reason"),
+    [
+        ("dut_expected.hex", flip_last_bit, "tdata differs"),
+        ("dut_expected.hex", lambda text: text[: len(text) // 2], "missing or too short"),
+        ("dut_input.hex", None, "missing or too short"),
+        ("dut.v", lambda text: text.replace("(m_axis_tlast)", "()", 1), "unknown"),
+        ("dut.v", lambda text: text.replace("(s_axis_tvalid)", "(1'b0)", 1), "stopped"),
+    ],
+)
+def test_the_bench_fails(copy_of, name, damage, reason, tmp_path):
+    path = copy_of("spline") / name
+    if damage:
+        path.write_text(damage(path.read_text()))
+    else:
+        path.unlink()
+    status, output = simulate(path.parent, tmp_path)
+    assert status != 0
+    assert "PASS" not in output
+    assert "FAIL: " in output
+    assert reason in output

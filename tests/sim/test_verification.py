@@ -1,0 +1,149 @@
+import json
+import re
+import xml.etree.ElementTree as ElementTree
+
+import pytest
+
+from fadecore.model import InputError, ToolError
+from fadecore.sim import generate, verify
+
+from support import EXAMPLES, small_tracker_spec, spline_spec
+
+SIMULATORS = ["verilator", pytest.param("icarus", marks=pytest.mark.icarus)]
+
+
+def failures(result):
+    return {check.name: check.failure for check in result.checks if check.failure}
+
+
+def edit(path, pattern, replacement):
+    text, count = re.subn(pattern, replacement, path.read_text(), count=1)
+    assert count == 1
+    path.write_text(text)
+
+
+def edit_design(folder, change):
+    stored = json.loads((folder / "design.json").read_text())
+    change(stored)
+    (folder / "design.json").write_text(json.dumps(stored))
+
+
+@pytest.mark.parametrize("simulator", SIMULATORS)
+@pytest.mark.parametrize("kind", ["tracker", "spline"])
+def test_a_generated_core_passes(shipped, kind, simulator, tmp_path):
+    junit = tmp_path / "report.xml"
+    waves = tmp_path / "waves.vcd" if kind == "spline" else None
+    result = verify(shipped(kind), simulator=simulator, junit=junit, waves=waves, rows=12)
+    assert failures(result) == {}
+    assert len(list(ElementTree.parse(junit).iter("testcase"))) == len(result.checks) == 7
+    assert result.measurements["deviation_from_float"]["estimate"]["measured_db"] < -55
+    assert waves is None or "m_axis_tdata" in waves.read_text()
+
+
+def test_a_wrong_coefficient_fails(copy_of, quick_simulator, tmp_path):
+    folder = copy_of("spline")
+    edit(
+        folder / "dut.v",
+        r"(weight1_rom\[2\] = \d+'h)(\w+)",
+        lambda m: f"{m[1]}{int(m[2], 16) ^ 1:x}",
+    )
+    result = verify(folder, simulator=quick_simulator, junit=tmp_path / "report.xml", rows=6)
+    assert re.search(
+        r"row \d+, channel \d, estimate, \w+: the RTL gives", failures(result)["accuracy"]
+    )
+    assert ElementTree.parse(tmp_path / "report.xml").find(".//failure") is not None
+
+
+def test_a_wrong_rounding_mode_fails(copy_of, quick_simulator):
+    folder = copy_of("tracker")
+    edit_design(folder, lambda d: d["fixed"]["formats"]["state"].update(rounding="truncate"))
+    assert (
+        "the RTL gives" in failures(verify(folder, simulator=quick_simulator, rows=4))["accuracy"]
+    )
+
+
+def test_a_beat_dropped_under_backpressure_fails(copy_of, quick_simulator):
+    folder = copy_of("tracker")
+    edit(folder / "dut.v", r"\.m_axis_tready\(m_axis_tready\)", ".m_axis_tready(1'b1)")
+    failed = failures(verify(folder, simulator=quick_simulator, rows=6))
+    assert "random_stalls" in failed
+    assert "accuracy" not in failed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "check"),
+    [
+        (r"\.overflow\(overflow\)", ".overflow()", "full_scale_input"),
+        (r"\.s_axis_tlast\(s_axis_tlast\)", ".s_axis_tlast(1'b0)", "misplaced_tlast"),
+        (r"\.s_axis_tvalid\(s_axis_tvalid\)", ".s_axis_tvalid(1'b0)", "accuracy"),
+        (r"(\n\s*)(is_first_row <= \S+ ?;)", r"\1if (is_first_row) \2", "reset_in_mid_stream"),
+    ],
+)
+def test_other_faults_fail(copy_of, quick_simulator, pattern, replacement, check):
+    folder = copy_of("tracker")
+    edit(folder / "dut.v", pattern, replacement)
+    assert check in failures(verify(folder, simulator=quick_simulator, rows=6))
+
+
+@pytest.mark.slow
+def test_a_datasheet_that_promises_too_much_fails(copy_of, quick_simulator):
+    folder = copy_of("spline")
+    edit_design(folder, lambda d: d["figures"].update(clocks_per_row=8))
+    assert failures(verify(folder, simulator=quick_simulator, rows=6)) == {
+        "timing": "clocks_per_row is 9; the datasheet says 8"
+    }
+
+
+@pytest.mark.slow
+def test_a_core_that_equals_its_model_but_not_floating_point_fails(quick_simulator):
+    spec = small_tracker_spec(formats={"state": {"bits": 16, "fraction": 17}})
+    failed = failures(verify(spec, simulator=quick_simulator, rows=20))
+    assert list(failed) == ["accuracy"]
+    assert "from floating point" in failed["accuracy"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "spec",
+    [
+        EXAMPLES / "tracker.toml",
+        EXAMPLES / "cubic-spline.toml",
+        small_tracker_spec(hardware={"channels": 1, "clocks_per_sample": 5}),
+        small_tracker_spec(
+            hardware={"channels": 2, "clocks_per_sample": 64},
+            formats={"state": 13, "rounding": "truncate"},
+        ),
+        spline_spec(hardware={"channels": 1}),
+        spline_spec(hardware={"channels": 2, "clocks_per_sample": 8, "input_bits": 12}),
+    ],
+)
+def test_timing_and_protocol_hold_in_every_shape(spec):
+    assert failures(verify(spec, simulator="verilator")) == {}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("simulator", SIMULATORS)
+def test_paths_with_spaces_and_accents(simulator, tmp_path, monkeypatch):
+    place = tmp_path / "my café $HOME"
+    place.mkdir()
+    monkeypatch.setenv("FADECORE_CACHE", str(place / "cache"))
+    monkeypatch.setattr("tempfile.tempdir", str(place))
+    generate(spline_spec(order=1), place / "core")
+    assert verify(place / "core", simulator=simulator, rows=4).passed
+
+
+def test_verilog_that_does_not_compile_is_an_error(copy_of, quick_simulator):
+    folder = copy_of("spline")
+    edit(folder / "dut.v", "endmodule", "")
+    with pytest.raises(ToolError, match="syntax error"):
+        verify(folder, simulator=quick_simulator)
+
+
+def test_a_missing_simulator_is_named_with_its_remedy(shipped, monkeypatch):
+    folder = shipped("spline")
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(ToolError, match=r"(?s)apt install g\+\+.*apt install iverilog"):
+        verify(folder)
+    with pytest.raises(InputError, match="simulator = 'xsim'"):
+        verify(folder, simulator="xsim")

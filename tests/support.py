@@ -1,0 +1,83 @@
+"""Specs and measurements that many tests share."""
+
+import functools
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fadecore.model import Fading, design
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "examples"
+
+
+def tracker_spec(*, channel=(), hardware=(), formats=(), name="dut", **estimator):
+    """The reference case of Schmidt's paper, with changes."""
+    return {
+        "name": name,
+        "channel": {"symbol_rate": 11000, "doppler": 55.56, "snr_db": 30, **dict(channel)},
+        "estimator": {"kind": "kalman-bem", "horizon": 22, **estimator},
+        "hardware": dict(hardware),
+        "formats": dict(formats),
+    }
+
+
+def small_tracker_spec(*, channel=(), **changes):
+    """Three sections on a fast channel: quick to design, to settle and to simulate."""
+    changes = {"sections": 3, "horizon": 3, "block": 30, "process_noise": 0.05, **changes}
+    return tracker_spec(channel={"doppler": 220, **dict(channel)}, **changes)
+
+
+def spline_spec(*, gamma=7, channel=(), hardware=(), formats=(), name="dut", **estimator):
+    """Zakharov's Table I case: `gamma` pilots per Doppler period, without noise."""
+    estimator = {"kind": "spline", "pilot_spacing": 8, **estimator}
+    rate = gamma * estimator["pilot_spacing"]
+    return {
+        "name": name,
+        "channel": {"symbol_rate": rate, "doppler": 1, **dict(channel)},
+        "estimator": estimator,
+        "hardware": dict(hardware),
+        "formats": dict(formats),
+    }
+
+
+def designed(spec):
+    """`design`, remembered for the whole test run."""
+    return _designed(json.dumps(spec))
+
+
+@functools.cache
+def _designed(text):
+    return design(json.loads(text))
+
+
+def db(power):
+    return 10 * np.log10(power)
+
+
+def simulated_error(chosen, part, rows, *, channels=16, channel=None, seed=1):
+    """Each output's steady-state error on a generated channel; `part` is reference or fixed."""
+    reference, channel = chosen.reference, channel or chosen.spec.channel
+    fading = Fading(channel, channels, seed=seed)
+    truth = fading.generate((reference.settling + rows) * reference.spacing) / channel.rms
+    model = getattr(chosen, part).model(channels)
+    outputs = model.process(fading.add_noise(truth[:: reference.spacing] * channel.rms))
+    errors = []
+    for name, horizon in reference.horizons.items():
+        ahead = horizon - reference.lag
+        emitted = np.arange(reference.settling * reference.spacing, len(truth) - max(ahead, 0))
+        errors.append(
+            np.mean(abs(outputs[name][emitted] / channel.rms - truth[emitted + ahead]) ** 2)
+        )
+    return np.array(errors)
+
+
+def outside_data(name):
+    """A file of other people's data, which the repository cannot carry."""
+    path = Path(os.environ.get("FADECORE_DATA", ROOT.parent / "shared" / "data")) / name
+    if not path.exists():
+        pytest.skip(f"{name} is not here: set FADECORE_DATA to the folder that holds it")
+    return path
