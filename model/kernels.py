@@ -20,7 +20,7 @@ def _requantise(total: int, plan: Requantiser) -> tuple[int, bool]:
     return code, code != rounded
 
 
-@njit(cache=True, nogil=True)
+@njit(inline="always")
 def _add_scaled(target: Integers, coefficient: int, source: Integers, plan: Requantiser) -> int:
     """target += coefficient * source, with one rounding. Returns the count of saturations."""
     saturations = 0
@@ -32,7 +32,7 @@ def _add_scaled(target: Integers, coefficient: int, source: Integers, plan: Requ
     return saturations
 
 
-@njit(cache=True, nogil=True)
+@njit(inline="always")
 def _dot(result: Integers, weights: Integers, values: Integers, plan: Requantiser) -> int:
     """result = weights @ values, with one rounding. Returns the count of saturations."""
     result[:] = 0
