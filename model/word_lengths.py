@@ -1,7 +1,7 @@
 """Safe word lengths for the formats that a spec leaves open."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 
 import numpy as np
 
@@ -61,7 +61,7 @@ def choose_formats(spec: Spec, reference: FloatDesign) -> FixedDesign:
         {name: coefficient if role == "coefficient" else data for name, role in roles.items()}
         for data, coefficient in _AMPLE_BITS
     ]
-    limit = _error_limit(spec, quantise(_first_feasible(quantise, [*ample, lengths])))
+    limit = _error_limit(spec, quantise(_first_feasible(quantise, [*ample, lengths])), roles)
 
     def shortfall(trial: Lengths) -> float:
         try:
@@ -80,14 +80,16 @@ def choose_formats(spec: Spec, reference: FloatDesign) -> FixedDesign:
     return quantise(lengths)
 
 
-def _error_limit(spec: Spec, ample: FixedDesign) -> Floats:
-    """What the open words may raise the error to: 0.05 dB over that with ample ones.
+def _error_limit(spec: Spec, ample: FixedDesign, open_names: Container[str]) -> Floats:
+    """What the open words may raise the error to: 0.05 dB over that with perfect ones.
 
     Where the input's own rounding already costs that much, extra output bits would only carry
     its noise, so the open words may add twice as much as it does.
     """
-    error = ample.predicted_error(spec.channel)
-    from_input = ample.rounding_noise(spec.channel)["input"]
+    noise = ample.rounding_noise(spec.channel)
+    error = ample.realised.predicted_error(spec.channel)
+    error += sum(share for name, share in noise.items() if name not in open_names)
+    from_input = noise["input"]
     allowance = _ALLOWED_EXCESS * error
     return error + np.where(from_input > 0.9 * allowance, 2 * from_input, allowance)
 
