@@ -24,6 +24,71 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+def _value(text: str) -> int | float | str:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text.strip("'\"")
+
+
+def _settings(text: str) -> dict[str, Any]:
+    pairs = [pair.partition("=") for pair in text.split(",")]
+    if not all(name.strip() and value.strip() for name, _, value in pairs):
+        raise argparse.ArgumentTypeError(f"write {text!r} as NAME=VALUE")
+    return {name.strip(): _value(value.strip()) for name, _, value in pairs}
+
+
+def _settings_or_value(text: str) -> Any:
+    return _settings(text) if "=" in text else _value(text)
+
+
+def _scenario(text: str) -> Any:
+    return _settings(text) if "=" in text and not text.endswith(".toml") else text
+
+
+def _add_study(study: argparse.ArgumentParser) -> None:
+    study.add_argument("spec", metavar="SPEC", help=_SPEC_HELP)
+    study.add_argument(
+        "-o", "--output", metavar="DIR", required=True, help="for spec.toml and reports"
+    )
+    goal = study.add_argument_group("the goal").add_argument
+    goal("--max-loss-db", metavar="X", type=float, help="the loss allowed against floating point")
+    goal(
+        "--max-nmse-db",
+        metavar="X",
+        type=_settings_or_value,
+        help="the error allowed against the true channel; or estimate=X,prediction=Y",
+    )
+    goal("--family", default="ecp5", help="whose cost to minimise: ice40, ecp5 (default), xilinx7")
+    goal(
+        "--pin",
+        metavar="SIGNAL=BITS",
+        type=_settings,
+        action="append",
+        default=[],
+        help="keep this word length, as with those that the spec gives",
+    )
+    goal(
+        "--scenario",
+        metavar="KEY=VALUE,...",
+        type=_scenario,
+        action="append",
+        default=[],
+        help="a further channel that must hold: changes to [channel], or a spec",
+    )
+    goal("--recording", metavar="INPUT", help="study on this, not on the spec's channel")
+    ranges = study.add_argument_group("integer bits").add_argument
+    ranges("--worst-case", action="store_true", help="enough that no input can saturate anything")
+    ranges("--overflow-probability", metavar="P", type=float, help="enough for this, per value")
+    effort = study.add_argument_group("effort").add_argument
+    effort("--samples", metavar="N", type=int, help="for each candidate; default: 2500 fades")
+    effort("--seed", type=int, default=0, help="for channels and noise; default: 0")
+    effort("--workers", metavar="N", type=int, help="local processes; default: one for each core")
+    effort("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+
+
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="fadecore",
@@ -78,6 +143,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         "--engine", choices=["float", "fixed", "rtl"], default="fixed", help="default: fixed"
     )
     add_simulator(run)
+
+    _add_study(command("study", "find the cheapest word lengths that keep the accuracy"))
 
     demo = command("demo", "generate, verify and run a tracker and an interpolator")
     demo.add_argument("-o", "--output", metavar="DIR", default="demo", help="default: demo")

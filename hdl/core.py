@@ -1,7 +1,11 @@
 """A design as hardware: its engine inside the shell."""
 
+import gc
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
+
+from amaranth.hdl import UnusedElaboratable
 
 from fadecore.model import Design
 from fadecore.model.engine import FixedDesign
@@ -9,6 +13,7 @@ from fadecore.model.polyphase import FixedPolyphase
 from fadecore.model.resonator_bank import FixedResonatorBank
 
 from .engine import Engine
+from .inventory import Inventory
 from .packing import Packing
 from .polyphase import Polyphase
 from .resonator_bank import ResonatorBank
@@ -61,4 +66,23 @@ class Core(Shell):
         engine_type = ENGINES[type(design.fixed)]
         engine = engine_type(design.fixed, hardware.channels, hardware.clocks_per_sample)
         super().__init__(engine, input_packing(design), output_packing(design), hardware.channels)
-        self.figures = engine.figures
+        self.figures, self.inventory = engine.figures, engine.inventory
+        self.inventory.clear_bits += 2 * design.fixed.formats["input"].bits
+        self.inventory.counter_bits += 2 * (hardware.channels - 1).bit_length()
+
+
+def take_inventory(design: Design) -> Inventory:
+    """What the core is made of, without elaborating it."""
+    # Amaranth warns when logic that was never elaborated is freed, so that happens in here. With
+    # the collector paused, all of it is still in the youngest generation, which is quick to sweep.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UnusedElaboratable)
+            inventory = Core(design).inventory
+            gc.collect(0)
+    finally:
+        if was_collecting:
+            gc.enable()
+    return inventory

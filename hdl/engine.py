@@ -10,6 +10,7 @@ from amaranth.lib.wiring import In, Out
 from fadecore.model.formats import Format
 
 from . import queue
+from .inventory import Inventory
 from .pipeline import Word
 from .sequencer import Sequencer
 
@@ -37,7 +38,7 @@ class Engine(wiring.Component):
     """A datapath between two streams of whole rows, channel 0 first.
 
     `saturated` pulses some clocks after any value saturates. An engine builds its logic into
-    `module` when it is constructed, because its `figures` come out of the scheduling.
+    `module` when it is constructed, because the scheduling yields its `figures` and `inventory`.
     """
 
     figures: Figures
@@ -52,6 +53,7 @@ class Engine(wiring.Component):
             }
         )
         self.module = Module()
+        self.inventory = Inventory()
 
     def elaborate(self, platform: object) -> Module:
         return self.module
@@ -73,7 +75,9 @@ class Engine(wiring.Component):
         time = max(word.time for pair in results.values() for word in pair)
         push_time = 1 + clocks_per_sample - pipeline.interval + time
         depth = queue.depth_for(push_time, clocks_per_sample) + extra_places
-        m.submodules.queue = places = queue.ReservedQueue(self.o.payload.shape(), depth)
+        m.submodules.queue = places = queue.ReservedQueue(
+            self.o.payload.shape(), depth, self.inventory
+        )
         m.d.comb += [
             places.payload[name][index].eq(pipeline.at(word, time))
             for name, pair in results.items()
@@ -84,4 +88,4 @@ class Engine(wiring.Component):
             places.push.eq(pipeline.strobe(time, when)),
         ]
         wiring.connect(m, places.o, wiring.flipped(self.o))
-        return places.has_room, push_time + queue.LATENCY
+        return places.has_room, push_time + places.latency

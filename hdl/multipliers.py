@@ -3,11 +3,12 @@
 import functools
 import itertools
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from amaranth import Mux, Signal, signed
+from amaranth import Const, Mux, Signal, Value, signed
 
+from .inventory import Multiplier
 from .pipeline import Pipeline, Word, constant, shape_for
 
 LATENCY = 2
@@ -19,11 +20,6 @@ def needs_multiplier(codes: Sequence[int]) -> bool:
     return len(set(codes)) > 1 or abs(codes[0]).bit_count() > 1
 
 
-def multipliers_for(coefficients: Iterable[Sequence[int]], interval: int) -> int:
-    """How many multipliers a product with each of these coefficient tables takes."""
-    return -(-sum(map(needs_multiplier, coefficients)) // interval)
-
-
 class _Product(NamedTuple):
     time: int
     data: Word
@@ -32,12 +28,13 @@ class _Product(NamedTuple):
 
 
 class Multipliers:
-    """A pool of `count` multipliers. Call `finish` after the last product."""
+    """A pool of up to `count` multipliers. Call `finish` after the last product."""
 
     def __init__(self, pipeline: Pipeline, name: str, count: int) -> None:
         self._pipeline = pipeline
         self._name = name
         self._slots: list[dict[int, _Product]] = [{} for _ in range(count)]
+        self._by_constants: dict[tuple[Word, int, int], Word] = {}
 
     def multiply(self, name: str, data: Word, coefficient: Word) -> Word:
         """The exact product, `LATENCY` clocks after a multiplier is first free for it."""
@@ -53,6 +50,10 @@ class Multipliers:
             value = value.shift_left(coefficient.low.bit_length() - 1)
             return pipeline.register(name, Word(value, low, high, fraction, data.time))
 
+        twin = (data, coefficient.low, fraction)
+        if coefficient.is_constant and twin in self._by_constants:
+            return self._by_constants[twin]
+
         earliest = max(data.time, coefficient.time)
         times = range(earliest, earliest + pipeline.interval)
         time, slots = next(
@@ -63,27 +64,38 @@ class Multipliers:
         wire = Signal(shape_for(low, high), name=pipeline.name(name))
         result = Word(wire, low, high, fraction, time + LATENCY)
         slots[time % pipeline.interval] = _Product(time, data, coefficient, result)
+        if coefficient.is_constant:
+            self._by_constants[twin] = result
         return result
 
     def finish(self) -> None:
-        for index, slots in enumerate(self._slots):
+        for index, slots in enumerate(filter(None, self._slots)):
             name, products = f"{self._name}{index}", list(slots.values())
             data = self._operand(f"{name}_data", [(p.time, p.data) for p in products])
             factor = self._operand(f"{name}_factor", [(p.time, p.coefficient) for p in products])
             product = Signal(
                 signed(len(data) + len(factor)), name=f"{name}_product", reset_less=True
             )
+            constant_factor = factor.value if isinstance(factor, Const) else None
+            self._pipeline.inventory.multipliers.append(
+                Multiplier(len(data), len(factor), constant_factor)
+            )
             self._pipeline.m.d.sync += product.eq(data * factor)
             self._pipeline.m.d.comb += [p.result.value.eq(product) for p in products]
 
-    def _operand(self, name: str, uses: Sequence[tuple[int, Word]]) -> Signal:
+    def _operand(self, name: str, uses: Sequence[tuple[int, Word]]) -> Value:
         pipeline = self._pipeline
         low, high = min(word.low for _, word in uses), max(word.high for _, word in uses)
-        operand = Signal(shape_for(min(low, -1), high), name=name, reset_less=True)
+        shape = shape_for(min(low, -1), high)
+        if low == high:
+            return Const(low, shape)
+        operand = Signal(shape, name=name, reset_less=True)
         if len(uses) == 1:
             chosen = pipeline.at(uses[0][1], uses[0][0])
         else:
             gated = (Mux(pipeline.beat(time), pipeline.at(word, time), 0) for time, word in uses)
             chosen = functools.reduce(operator.or_, gated)
+            varying = sum(not word.is_constant for _, word in uses)
+            pipeline.inventory.select_bits += len(operand) * max(1, varying - 1)
         pipeline.m.d.sync += operand.eq(chosen)
         return operand

@@ -18,6 +18,8 @@ from amaranth.lib.memory import Memory
 
 from fadecore.model.formats import Format
 
+from .inventory import Inventory, Rom
+
 _FLAGS_PER_GATE = 4
 
 
@@ -34,6 +36,8 @@ class Word:
     fraction: int = 0
     time: int = 0
     hold: int = 1
+    zeros: int = 0
+    """Low bits that are known to be zero; only the inventory uses this."""
 
     @property
     def is_constant(self) -> bool:
@@ -50,7 +54,7 @@ def shape_for(low: int, high: int) -> Shape:
 
 
 def constant(code: int, fraction: int = 0) -> Word:
-    return Word(Const(code), code, code, fraction)
+    return Word(Const(code), code, code, fraction, zeros=max(0, (code & -code).bit_length() - 1))
 
 
 def any_in(word_format: Format, count: int = 1) -> Word:
@@ -77,8 +81,10 @@ class Pipeline:
     `valid` is high while a real token is at time 0. Call `finish` after the last operation.
     """
 
-    def __init__(self, m: Module, valid: Value, beats: Sequence[Value]) -> None:
-        self.m = m
+    def __init__(
+        self, m: Module, valid: Value, beats: Sequence[Value], inventory: Inventory
+    ) -> None:
+        self.m, self.inventory = m, inventory
         self.interval = len(beats)
         self._beats = beats
         self.valid = Word(valid, 0, 1, hold=self.interval)
@@ -141,6 +147,7 @@ class Pipeline:
     def latch(self, name: str, word: Word, when: Word) -> Word:
         """`word` of the latest earlier token that had `when` set."""
         latched = Signal(word.shape, name=self.name(name), reset_less=True)
+        self.inventory.register_bits += len(latched)
         with self.m.If(self.strobe(word.time, when)):
             self.m.d.sync += latched.eq(word.value)
         return replace(word, value=latched, hold=1)
@@ -152,6 +159,10 @@ class Pipeline:
         time = max(condition.time, when_set.time, otherwise.time)
         value = Mux(self.at(condition, time), self.at(when_set, time), self.at(otherwise, time))
         low, high = min(when_set.low, otherwise.low), max(when_set.high, otherwise.high)
+        if when_set.is_constant or otherwise.is_constant:
+            self.inventory.clear_bits += len(value)
+        else:
+            self.inventory.select_bits += len(value)
         return Word(value, low, high, when_set.fraction, time)
 
     def lookup(
@@ -163,6 +174,7 @@ class Pipeline:
         low, high = min(codes), max(codes)
         rom = Memory(shape=shape_for(low, high), depth=len(codes), init=codes)
         self.m.submodules[self.name(name)] = rom
+        self.inventory.roms.append(Rom(shape_for(low, high).width, tuple(codes)))
         port, asked = rom.read_port(), max(index.time, time - 1)
         self.m.d.comb += [port.addr.eq(self.at(index, asked)), port.en.eq(self.beat(asked))]
         return Word(port.data, low, high, fraction, asked + 1, self.interval)
@@ -178,6 +190,10 @@ class Pipeline:
             (a.high << a_shift) + (b_high << b_shift),
         )
         total = left - right if subtract else left + right
+        # Below the lowest bit of either operand, the other one only passes through.
+        a_bottom, b_bottom = a.zeros + a_shift, b.zeros + b_shift
+        passing = b_bottom if subtract else max(a_bottom, b_bottom)
+        self.inventory.adder_bits += max(0, shape_for(low, high).width - passing)
         return self.register(name, Word(total, low, high, fraction, time))
 
     def sum(self, name: str, words: Sequence[Word]) -> Word:
@@ -197,6 +213,8 @@ class Pipeline:
             return word
         low, high = min(word.low, 0) * steps, max(word.high, 0) * steps
         total = Signal(shape_for(low, high), name=self.name(name), reset_less=True)
+        self.inventory.adder_bits += len(total)
+        self.inventory.select_bits += len(total)
         self._load(total, Mux(self.at(first, word.time), 0, total) + word.value, word.time)
         return Word(total, low, high, word.fraction, word.time + 1, self.interval)
 
@@ -241,6 +259,7 @@ class Pipeline:
             saturates = above.any() & ~above.all()
             limit = Mux(exact[-1], 1 << target.bits - 1, target.max_code)
             code = Mux(saturates, limit, code)
+            self.inventory.select_bits += target.bits + 2
             self._flag(f"{name}_saturated", saturates & self.strobe(word.time, when))
         result = replace(any_in(target), value=code.as_signed(), time=word.time, hold=word.hold)
         if fits and target.rounding != "half-even":
@@ -254,6 +273,7 @@ class Pipeline:
         return replace(word, value=wire)
 
     def _load(self, register: Signal, value: Value, time: int) -> None:
+        self.inventory.register_bits += len(register)
         if self.interval == 1:
             self.m.d.sync += register.eq(value)
         else:
@@ -267,7 +287,8 @@ class Pipeline:
             return word, half
         time = max(time, word.time)
         value = Cat(Const(half, room), self.at(word, time)).as_signed()
-        return Word(value, word.low << room | half, word.high << room | half, fraction, time), 0
+        low, high = word.low << room | half, word.high << room | half
+        return Word(value, low, high, fraction, time, zeros=half.bit_length() - 1), 0
 
     def _flag(self, name: str, event: Value) -> None:
         flag = Signal(name=self.name(name))

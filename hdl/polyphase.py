@@ -14,7 +14,7 @@ from fadecore.model.polyphase import FixedPolyphase
 from fadecore.model.polyphase.fixed import Stage
 
 from .engine import Engine, Figures
-from .multipliers import Multipliers, multipliers_for
+from .multipliers import Multipliers, needs_multiplier
 from .pipeline import Word, any_in, constant
 from .sequencer import Sequencer
 from .state_ram import StateRam
@@ -39,7 +39,7 @@ class Folding(NamedTuple):
 
     @property
     def multipliers(self) -> int:
-        return multipliers_for(self.lanes, 1) * 2 // self.parts
+        return sum(map(needs_multiplier, self.lanes)) * 2 // self.parts
 
 
 def choose_folding(stage: Stage, clocks_per_sample: int, fewest_multipliers: int) -> Folding:
@@ -81,6 +81,7 @@ class Filter(Engine):
             m,
             self.i,
             source.fraction,
+            self.inventory,
             channels=channels,
             steps=folding.steps,
             parts=folding.parts,
@@ -92,12 +93,14 @@ class Filter(Engine):
             inputs = {"iq": pipeline.select(token.last_part, inputs["q"], inputs["i"])}
 
         fields = {part: [f"tap{n}_{part}" for n in range(len(folding.lanes))] for part in inputs}
-        ranges = {field: any_in(source) for part in inputs for field in fields[part]}
+        # With one phase and one step, nothing ever reads the oldest tap back.
+        kept = slice(-1 if phases == folding.steps == 1 < len(folding.lanes) else None)
+        ranges = {field: any_in(source) for part in inputs for field in fields[part][kept]}
         depth = channels * folding.clocks
         history = StateRam(pipeline, "history", ranges, depth, immediate=depth < _SHORTEST_RAM)
         taps = history.read(token.address, token.fresh, 0)
         for part, sample in inputs.items():
-            stored = [taps[field] for field in fields[part]]
+            stored = [taps.get(field, sample) for field in fields[part]]
             taps |= zip(fields[part], _shift_in(token, sample, stored), strict=True)
         time = history.write(token.address, taps)
 
@@ -136,7 +139,7 @@ class Filter(Engine):
             latency=latency,
             clocks_per_row=channels * phases * folding.clocks,
             full_rate_channels=1,
-            multipliers=folding.multipliers,
+            multipliers=len(self.inventory.multipliers),
             state_bits=history.bits,
         )
 
@@ -174,10 +177,12 @@ class Polyphase(Engine):
             filters.insert(0, prefilter)
         wiring.connect(m, wiring.flipped(self.i), filters[0].i)
         m.d.comb += self.saturated.eq(Cat(stage.saturated for stage in filters).any())
+        for stage in filters:
+            self.inventory += stage.inventory
         self.figures = Figures(
             latency=sum(stage.figures.latency for stage in filters),
             clocks_per_row=max(stage.figures.clocks_per_row for stage in filters),
             full_rate_channels=1,
-            multipliers=sum(stage.figures.multipliers for stage in filters),
+            multipliers=len(self.inventory.multipliers),
             state_bits=sum(stage.figures.state_bits for stage in filters),
         )

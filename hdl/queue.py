@@ -1,14 +1,15 @@
 """The FIFO at the end of a pipeline, which lets the pipeline run without ever stalling."""
 
-from amaranth import Module, Signal
+from amaranth import Module, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from .counters import count, tally
+from .inventory import Inventory, Ram
 from .state_ram import scratch_memory
 
-LATENCY = 3
-"""Clocks from `push` to `o.valid`, when the queue is empty."""
+_DEEPEST_IN_LUTS = 32
+_BLOCK_RAM_LATENCY = 2
 
 
 def depth_for(push_time: int, clocks_per_sample: int) -> int:
@@ -21,10 +22,21 @@ class ReservedQueue(wiring.Component):
 
     `reserve` is allowed while `has_room` is high, and every `push` needs an earlier `reserve`.
     Any of the strobes may coincide. `has_room` and all of `o` come straight from registers.
+    `latency` is the clocks from `push` to `o.valid` when the queue is empty.
     """
 
-    def __init__(self, layout: data.Layout, depth: int) -> None:
-        self._layout, self._depth = layout, depth
+    def __init__(self, layout: data.Layout, depth: int, inventory: Inventory) -> None:
+        self._depth = depth
+        self._memory = scratch_memory(Ram(layout.size, depth), inventory)
+        inventory.register_bits += layout.size
+        inventory.counter_bits += 4 * depth.bit_length()
+        # A block RAM is fast only with its output register, which cannot be held up. So a deep
+        # queue is a pipeline itself, with a shallow queue at its end.
+        self._outlet = None
+        self.latency = 3
+        if depth > _DEEPEST_IN_LUTS:
+            self._outlet = ReservedQueue(layout, depth_for(_BLOCK_RAM_LATENCY, 1), inventory)
+            self.latency += self._outlet.latency
         super().__init__(
             {
                 "has_room": Out(1),
@@ -37,29 +49,46 @@ class ReservedQueue(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, depth = Module(), self._depth
-        m.submodules.places = memory = scratch_memory(self._layout, depth)
-        write, read = memory.write_port(), memory.read_port()
-        read_valid, freed = Signal(), Signal()
-
+        m.submodules.places = self._memory
+        write, read = self._memory.write_port(), self._memory.read_port()
+        reading, freed = Signal(), Signal()
         has_room = tally(m, "free", limit=depth, initial=depth, give=freed, take=self.reserve)
-        has_data = tally(m, "filled", limit=depth, initial=0, give=self.push, take=read.en)
-        output_moves = ~self.o.valid | self.o.ready
-        read_moves = ~read_valid | output_moves
+        has_data = tally(m, "filled", limit=depth, initial=0, give=self.push, take=reading)
+        m.d.sync += freed.eq(reading)
         m.d.comb += [
             self.has_room.eq(has_room),
             write.addr.eq(count(m, "write_place", depth, self.push).value),
             write.data.eq(self.payload),
             write.en.eq(self.push),
-            read.addr.eq(count(m, "read_place", depth, read.en).value),
-            read.en.eq(has_data & read_moves),
+            read.addr.eq(count(m, "read_place", depth, reading).value),
         ]
-        m.d.sync += freed.eq(read.en)
+        if self._outlet is None:
+            m.d.comb += [
+                reading.eq(has_data & self._hold_output(m, has_data, read.data)),
+                read.en.eq(reading),
+            ]
+        else:
+            m.submodules.outlet = outlet = self._outlet
+            registered = Signal.like(read.data, reset_less=True)
+            m.d.sync += [registered.eq(read.data), outlet.push.eq(freed)]
+            m.d.comb += [
+                reading.eq(has_data & outlet.has_room),
+                outlet.reserve.eq(reading),
+                outlet.payload.eq(registered),
+            ]
+            wiring.connect(m, outlet.o, wiring.flipped(self.o))
+        return m
+
+    def _hold_output(self, m: Module, has_data: Value, read_data: Value) -> Value:
+        """Drive `o` from a register after the read port. Returns "the port may read again"."""
+        read_valid, held = Signal(), Signal(len(read_data), reset_less=True)
+        output_moves = ~self.o.valid | self.o.ready
+        read_moves = ~read_valid | output_moves
         with m.If(read_moves):
             m.d.sync += read_valid.eq(has_data)
         with m.If(output_moves):
             m.d.sync += self.o.valid.eq(read_valid)
-        held = Signal(self._layout.size, reset_less=True)
         with m.If(output_moves & read_valid):
-            m.d.sync += held.eq(read.data)
+            m.d.sync += held.eq(read_data)
         m.d.comb += self.o.payload.eq(held)
-        return m
+        return read_moves

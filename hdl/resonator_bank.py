@@ -12,7 +12,7 @@ from fadecore.model.resonator_bank import FixedResonatorBank
 
 from .counters import tally
 from .engine import Engine, Figures
-from .multipliers import Multipliers, multipliers_for
+from .multipliers import Multipliers, needs_multiplier
 from .pipeline import Word, any_in
 from .sequencer import Sequencer
 from .state_ram import StateRam
@@ -32,6 +32,8 @@ class Folding(NamedTuple):
     lanes: list[Tables]
     steps: int
     interval: int
+    products: int
+    """In one token, for I alone; Q has as many."""
 
     @property
     def clocks(self) -> int:
@@ -39,9 +41,7 @@ class Folding(NamedTuple):
 
     @property
     def multipliers(self) -> int:
-        """For I alone; Q has as many."""
-        tables = (codes for lane in self.lanes for codes in lane.values())
-        return multipliers_for(tables, self.interval)
+        return -(-self.products // self.interval)
 
 
 def _lane_tables(design: FixedResonatorBank, sections: range) -> Tables:
@@ -64,8 +64,9 @@ def _foldings(design: FixedResonatorBank) -> Iterator[Folding]:
     for lanes in range(1, sections + 1):
         steps = -(-sections // lanes)
         tables = [_lane_tables(design, range(lane, lanes * steps, lanes)) for lane in range(lanes)]
-        for interval in range(1, max(1, Folding(tables, steps, 1).multipliers) + 1):
-            yield Folding(tables, steps, interval)
+        products = sum(needs_multiplier(codes) for lane in tables for codes in lane.values())
+        for interval in range(1, max(1, products) + 1):
+            yield Folding(tables, steps, interval, products)
 
 
 def choose_folding(design: FixedResonatorBank, clocks_per_sample: int) -> Folding:
@@ -97,6 +98,7 @@ class ResonatorBank(Engine):
             m,
             self.i,
             design.formats["input"].fraction,
+            self.inventory,
             channels=channels,
             steps=folding.steps,
             interval=folding.interval,
@@ -143,7 +145,7 @@ class ResonatorBank(Engine):
             latency=latency,
             clocks_per_row=max(channels * folding.clocks, loop),
             full_rate_channels=-(-loop // folding.clocks),
-            multipliers=2 * folding.multipliers,
+            multipliers=len(self.inventory.multipliers),
             state_bits=sums.bits + states.bits,
         )
 

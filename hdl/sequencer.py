@@ -4,6 +4,7 @@ from amaranth import Cat, Const, Module, Signal, Value
 from amaranth.lib import stream
 
 from .counters import count
+from .inventory import Inventory
 from .pipeline import Pipeline, Word, constant
 
 
@@ -23,6 +24,7 @@ class Sequencer:
         m: Module,
         source: stream.Interface,
         fraction: int,
+        inventory: Inventory,
         *,
         channels: int,
         steps: int,
@@ -33,7 +35,7 @@ class Sequencer:
         self.allowed = Signal()
         self.started = Signal()
         valid = Signal(name="token_valid")
-        self.pipeline = pipeline = Pipeline(m, valid, _beats(m, interval))
+        self.pipeline = pipeline = Pipeline(m, valid, _beats(m, interval), inventory)
         tick = pipeline.beat(-1)
 
         step = count(m, "step", steps, tick & valid)
@@ -41,6 +43,9 @@ class Sequencer:
         address = count(m, "address", channels * parts * steps, tick & valid)
         next_channel = count(m, "next_channel", channels, self.started)
         next_phase = count(m, "next_phase", phases, self.started & next_channel.is_last)
+        inventory.counter_bits += sum(
+            len(c.value) for c in (step, address, next_channel, next_phase)
+        )
         is_first_row = Signal(init=1)
         with m.If(self.started & next_channel.is_last):
             m.d.sync += is_first_row.eq(0)
@@ -63,6 +68,7 @@ class Sequencer:
             if isinstance(value, Const):
                 return token(value)
             register = Signal(value.shape(), name=name, reset_less=True)
+            inventory.register_bits += len(register)
             with m.If(tick & ~busy):
                 m.d.sync += register.eq(value)
             return token(register, fraction)

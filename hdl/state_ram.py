@@ -3,20 +3,22 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from amaranth import Cat, Shape
+from amaranth import Cat
 from amaranth.lib import data
 from amaranth.lib.memory import Memory
 
+from .inventory import Inventory, Ram
 from .pipeline import Pipeline, Word, constant, resized
 
 
-def scratch_memory(shape: Shape | data.Layout, depth: int) -> Memory:
+def scratch_memory(ram: Ram, inventory: Inventory) -> Memory:
     """A RAM of which no word is used before it is written, or read while it is written.
 
     Saying so keeps synthesis from adding bypass logic, and the export from listing its zeros.
     """
-    attributes = {"no_rw_check": 1}
-    return Memory(shape=Shape.cast(shape), depth=max(2, depth), init=[], attrs=attributes)
+    ram = ram._replace(depth=max(2, ram.depth))
+    inventory.rams.append(ram)
+    return Memory(shape=ram.width, depth=ram.depth, init=[], attrs={"no_rw_check": 1})
 
 
 class StateRam:
@@ -39,7 +41,8 @@ class StateRam:
         self._pipeline, self._name, self._fields = pipeline, name, fields
         self._immediate = immediate
         self._layout = data.StructLayout({field: word.shape for field, word in fields.items()})
-        pipeline.m.submodules[name] = self._memory = scratch_memory(self._layout, depth)
+        ram = Ram(self._layout.size, depth, immediate)
+        pipeline.m.submodules[name] = self._memory = scratch_memory(ram, pipeline.inventory)
         self.bits = self._layout.size * depth
 
     def read(self, address: Word, fresh: Word, time: int) -> dict[str, Word]:
@@ -52,9 +55,11 @@ class StateRam:
         words = {}
         for field, like in self._fields.items():
             word = replace(like, value=stored[field], time=time, hold=1)
+            if not self._immediate:
+                # With nothing in between, this can be the block RAM's own output register.
+                word = replace(pipeline.register(f"{field}_read", word), hold=1)
             word = pipeline.select(fresh, constant(0, like.fraction), word)
-            keep = pipeline.named if self._immediate else pipeline.register
-            words[field] = keep(f"{field}_stored", word)
+            words[field] = pipeline.named(f"{field}_stored", word)
         return words
 
     def write(self, address: Word, words: Mapping[str, Word], when: Word | None = None) -> int:

@@ -31,6 +31,8 @@ class Signal(NamedTuple):
     words: int
     """Real words in this format: all coefficients, or the words of one channel's I or Q."""
     meaning: str
+    may_clip: bool = True
+    """False where rare saturation does lasting harm, so that its range is never traded away."""
 
 
 class Curve(NamedTuple):
@@ -135,6 +137,11 @@ class FloatDesign(Stored, ABC):
     @abstractmethod
     def settling(self) -> int:
         """Input rows after a reset until the error is the predicted one."""
+
+    @property
+    def pole_radius(self) -> float:
+        """The largest pole's magnitude; 0 without feedback."""
+        return 0.0
 
     @property
     def shortest_test(self) -> int:

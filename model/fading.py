@@ -35,7 +35,7 @@ class Fading:
         truth = np.empty((symbols, len(self._frequency)), np.complex128)
         for column, frequency in enumerate(self._frequency):
             at_start = self._amplitude[column] * np.exp(2j * np.pi * np.outer(starts, frequency))
-            in_block = np.exp(2j * np.pi * np.outer(frequency, np.arange(min(symbols, _BLOCK))))
+            in_block = np.vander(np.exp(2j * np.pi * frequency), min(symbols, _BLOCK), True)
             truth[:, column] = (at_start @ in_block).ravel()[:symbols]
         return truth
 

@@ -6,5 +6,6 @@ The names here are the public ones; docs/python.md describes them.
 from .generation import generate, init
 from .running import run
 from .verification import verify
+from .word_length.studying import study
 
-__all__ = ["generate", "init", "run", "verify"]
+__all__ = ["generate", "init", "run", "study", "verify"]

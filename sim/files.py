@@ -36,15 +36,14 @@ class Outputs:
         self._inputs = [path for path in inputs if path.exists()]
         self._staged: dict[Path, Path] = {}
         self._new_folders: list[Path] = []
+        self._outdated: list[Path] = []
 
     def stage(self, path: PathLike) -> Path:
         """Check that `path` may be written, and return the empty file to write in its place."""
-        target = Path(os.path.realpath(path))
+        target = self.check(path)
         if target in self._staged:
             raise InputError(f"{os.fspath(path)} is given for two outputs: give each its own file")
         try:
-            if target.exists():
-                self._check_replaceable(target, os.fspath(path))
             self._new_folders += reversed([p for p in target.parents if not p.exists()])
             target.parent.mkdir(parents=True, exist_ok=True)
             temporary = target.with_name(f".fadecore-{secrets.token_hex(6)}.partial")
@@ -59,7 +58,16 @@ class Outputs:
     def write(self, path: PathLike, content: str | bytes) -> None:
         self.stage(path).write_bytes(content.encode() if isinstance(content, str) else content)
 
-    def _check_replaceable(self, target: Path, shown: str) -> None:
+    def remove_if_ours(self, path: Path) -> None:
+        """Delete, along with the writing, an earlier result that this one makes untrue."""
+        with contextlib.suppress(InputError):
+            self._outdated.append(Outputs(inputs=self._inputs).check(path))
+
+    def check(self, path: PathLike) -> Path:
+        """Raise an InputError if `path` may not be replaced; return it with links resolved."""
+        target, shown = Path(os.path.realpath(path)), os.fspath(path)
+        if not os.path.exists(target):
+            return target
         if not target.is_file():
             raise InputError(f"{shown} is a folder or a device: give the name of a file")
         if any(target.samefile(source) for source in self._inputs):
@@ -70,6 +78,7 @@ class Outputs:
                 f"{shown} exists, and is not an unchanged result of fadecore's: "
                 "choose another name, or pass --force to replace it"
             )
+        return target
 
     def __enter__(self) -> Self:
         return self
@@ -88,6 +97,8 @@ class Outputs:
                 for target, temporary in self._staged.items():
                     temporary.replace(target)
                     _remember(target)
+                for target in self._outdated:
+                    target.unlink(missing_ok=True)
         finally:
             for temporary in self._staged.values():
                 temporary.unlink(missing_ok=True)

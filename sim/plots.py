@@ -20,6 +20,7 @@ _STYLE = {
     "font.family": "sans-serif",
     "font.size": 9,
     "axes.grid": True,
+    "axes.axisbelow": True,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "grid.color": "#e6e6e6",

@@ -45,10 +45,11 @@ class Recording:
     def channels(self) -> int:
         return self.shape[1] if len(self.shape) == 2 else 1
 
-    def chunks(self, rows: int) -> Iterator[Complexes]:
-        """Checked chunks of [row, channel]."""
-        for start in range(0, self.rows, rows):
-            chunk = np.array(self.read(start, start + rows), np.complex128).reshape(
+    def chunks(self, rows: int, first: int = 0, end: int | None = None) -> Iterator[Complexes]:
+        """Checked chunks of [row, channel], of all the rows or of those from `first` to `end`."""
+        end = self.rows if end is None else end
+        for start in range(first, end, rows):
+            chunk = np.array(self.read(start, min(start + rows, end)), np.complex128).reshape(
                 -1, self.channels
             )
             if not np.isfinite(chunk).all():
@@ -65,6 +66,7 @@ def open_recording(source: PathLike | ArrayLike) -> Recording:
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         name, array = os.fspath(source), _map_npy(path)
+        path = path.absolute()  # for a worker in another folder
 
         def read(start: int, stop: int) -> np.ndarray:
             # A mapping that stayed open would count the whole file against the process's memory.

@@ -34,7 +34,7 @@ def full_scale(design: Design, rows: int, seed: int) -> Integers:
     return _extremes(design, flips % 2 == 1)
 
 
-def worst_case(design: Design, rows: int, seed: int) -> Integers:
+def worst_case(design: Design, rows: int, seed: int, channels: int | None = None) -> Integers:
     """Full-scale inputs that drive words of the datapath to their largest value in the last row.
 
     Each is the sign of one word's impulse response, reversed. Where there are more words than
@@ -44,7 +44,7 @@ def worst_case(design: Design, rows: int, seed: int) -> Integers:
     largest = [response[:, np.abs(response).sum(axis=0).argmax()] for response in responses]
     every = np.random.default_rng(seed).permutation(np.hstack(responses).T)
     positive = np.array([*largest[::-1], *every])[:, ::-1] >= 0
-    channels = design.spec.hardware.channels
+    channels = channels or design.spec.hardware.channels
     # I gets the input for a word's highest value, and Q that for its lowest.
     real = positive[np.arange(channels) % len(positive)].T
     return _extremes(design, np.stack([real, ~real], axis=-1))

@@ -53,6 +53,10 @@ class ResonatorBank(FloatDesign):
         return math.ceil(math.log(1e-4) / math.log(self.loop.pole_radius)) + len(self.gain)
 
     @property
+    def pole_radius(self) -> float:
+        return self.loop.pole_radius
+
+    @property
     def shortest_test(self) -> int:
         return 4
 
@@ -102,7 +106,9 @@ class ResonatorBank(FloatDesign):
         }
         return {
             "input": Signal("input", 1, "input samples"),
-            "innovation": Signal("datapath", 1, "the input less what the bank expected"),
+            "innovation": Signal(
+                "datapath", 1, "the input less what the bank expected", may_clip=False
+            ),
             "state": Signal("datapath", states, "the DC state and the resonators"),
             "rotation": Signal("coefficient", len(self.rotation), "the resonators' shears"),
             "gain": Signal("coefficient", states, "the Kalman gain"),

@@ -5,6 +5,7 @@ import pytest
 from amaranth import Const, Module, Signal, signed
 from amaranth.sim import Simulator
 
+from fadecore.hdl.inventory import Inventory
 from fadecore.hdl.pipeline import Pipeline
 from fadecore.model import Format
 from fadecore.model.formats import ROUNDINGS
@@ -14,7 +15,7 @@ from fadecore.model.formats import ROUNDINGS
 @pytest.mark.parametrize(("bits", "fraction"), [(3, 1), (4, 0), (7, 2), (5, 4), (2, -1)])
 def test_requantise_equals_the_format_for_every_input(bits, fraction, rounding):
     target, m = Format(bits, fraction, rounding), Module()
-    pipeline = Pipeline(m, Signal(init=1), [Const(1)])
+    pipeline = Pipeline(m, Signal(init=1), [Const(1)], Inventory())
     coarse, fine = Signal(signed(3)), Signal(signed(5))
     onto, word = pipeline.entering(coarse, 1), pipeline.entering(fine, 3)
     result = pipeline.requantise("result", word, target, onto=onto)

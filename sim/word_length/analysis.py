@@ -1,0 +1,158 @@
+"""Why a design behaves as it does: each prediction beside a bit-accurate measurement."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fadecore.model import Design, Fading, Format, InputError, ranges
+from fadecore.model.arrays import Floats, decibels, to_components
+from fadecore.model.engine import FixedDesign
+
+from .. import stimulus
+from .problem import Candidate, Problem
+
+_CHANNELS = 16
+_CHUNK_SYMBOLS = 2048
+_MOST_ROWS = 1 << 18
+
+
+def analyse(problem: Problem, candidates: Sequence[Candidate]) -> list[dict[str, Any]]:
+    designs = [problem.design(candidate) for candidate in candidates]
+    return [
+        {
+            "pole_radius": {
+                "float": design.reference.pole_radius,
+                "fixed": design.fixed.realised.pole_radius,
+            },
+            "ranges": _ranges(design),
+            "worst_case_input": _worst_case(design),
+            "noise_budget": _noise_budget(design),
+            "limit_cycles": _limit_cycles(design),
+        }
+        for design in designs
+    ]
+
+
+def _ranges(design: Design) -> dict[str, dict[str, float]]:
+    formats, realised = design.fixed.formats, design.fixed.realised
+    gains = {"input": 1.0} | ranges.worst_case_gains(realised)
+    return {
+        name: {
+            "full_scale": formats[name].full_scale,
+            "deviation": deviation,
+            "overflow_probability": ranges.overflow_probability(
+                deviation, formats[name].full_scale
+            ),
+            "l1_gain": gains[name],
+            "worst_case": gains[name] * formats["input"].full_scale,
+        }
+        for name, deviation in ranges.deviations(realised, design.spec.channel).items()
+    }
+
+
+def _worst_case(design: Design) -> dict[str, Any]:
+    """Every word's own worst input, through the bit-accurate model."""
+    rows = min(design.fixed.realised.settling, _MOST_ROWS // 4)
+    words = sum(r.shape[1] + 1 for r in design.fixed.realised.impulse_responses(1).values())
+    channels = min(words, 64)
+    model = design.fixed.model(channels)
+    outputs = design.fixed.decode(
+        model.process_codes(stimulus.worst_case(design, rows, 0, channels))
+    )
+    peaks = {
+        name: float(np.abs(o).max()) for name, o in zip(design.fixed.outputs, outputs, strict=True)
+    }
+    return {"rows": rows, "saturations": int(model.saturations), "output_peaks": peaks}
+
+
+def _fading_chunks(design: Design, rows: int) -> Iterator[np.ndarray]:
+    fading, spacing = Fading(design.spec.channel, _CHANNELS), design.reference.spacing
+    step = max(1, _CHUNK_SYMBOLS // spacing)
+    for start in range(0, rows, step):
+        yield fading.add_noise(fading.generate(min(step, rows - start) * spacing)[::spacing])
+
+
+def _noise_budget(design: Design) -> dict[str, dict[str, Any]]:
+    """By source and output: its share of floating point's error, and its power when alone."""
+    channel, fixed = design.spec.channel, design.fixed
+    sources = [n for n, s in design.reference.signals.items() if s.role != "coefficient"]
+    variants = {name: _isolated(fixed, name, sources) for name in sources} | {"total": fixed}
+    means, variances = _rounding_errors(design, list(variants.values()))
+
+    noise = fixed.rounding_noise(channel)
+    total, exact = np.sum(list(noise.values()), axis=0), design.reference.predicted_error(channel)
+    # In the design, and then the prediction and the measurement of the simulated variant.
+    rows: dict[str, tuple[Floats, Floats, Floats]] = {
+        name: (noise[name], variants[name].rounding_noise(channel)[name], variance)
+        for name, variance in zip(sources, variances, strict=False)
+    }
+    rows["bias"] = (noise["bias"], noise["bias"], means[-1])
+    rows["all rounding"] = (total, total, means[-1] + variances[-1])
+    rows["coefficients"] = (design.loss_budget()["coefficients"], 0 * total, 0 * total)
+    return {
+        source: {
+            output: {
+                "share": float(own[index] / exact[index]),
+                "predicted_db": decibels(predicted[index]) if predicted[index] else None,
+                "simulated_db": decibels(simulated[index]) if simulated[index] else None,
+            }
+            for index, output in enumerate(fixed.outputs)
+        }
+        for source, (own, predicted, simulated) in rows.items()
+    }
+
+
+def _isolated(fixed: FixedDesign, source: str, sources: list[str]) -> FixedDesign:
+    for extra in (10, 7, 4, 2):
+        try:
+            finer = {
+                name: Format(word.bits + extra, word.fraction + extra, "half-even")
+                for name, word in fixed.formats.items()
+                if name in sources and name != source
+            }
+            return dataclasses.replace(fixed, formats={**fixed.formats, **finer})
+        except InputError:
+            continue  # too wide for the model
+    return fixed
+
+
+def _rounding_errors(design: Design, variants: list[FixedDesign]) -> tuple[Floats, Floats]:
+    """The power of the mean, and the variance, of each variant's distance from exact arithmetic."""
+    channel, reference = design.spec.channel, design.fixed.realised
+    settling = min(reference.settling, _MOST_ROWS)
+    scored = (
+        int(np.clip(40 / channel.normalised_doppler, 8192, _MOST_ROWS)) // reference.spacing + 1
+    )
+    exact, models = reference.model(_CHANNELS), [variant.model(_CHANNELS) for variant in variants]
+    sums = np.zeros((2, len(variants), len(reference.horizons)))
+    to_skip, count = settling * reference.spacing, 0
+    for inputs in _fading_chunks(design, settling + scored):
+        wanted, *actual = (
+            to_components(list(m.process(inputs).values())) for m in (exact, *models)
+        )
+        error = (np.array(actual) - wanted)[:, :, max(to_skip, 0) :] / channel.rms
+        sums += [error.sum(axis=(2, 3, 4)), np.square(error).sum(axis=(2, 3, 4))]
+        to_skip -= wanted.shape[1]
+        count += error[0, 0].size
+    mean, mean_square = sums / count
+    return 2 * mean**2, 2 * (mean_square - mean**2)
+
+
+def _limit_cycles(design: Design) -> dict[str, dict[str, float | None]]:
+    """What each output still does long after the input has gone to zero."""
+    fixed, settling = design.fixed, min(design.fixed.realised.settling, _MOST_ROWS)
+    model, step = fixed.model(_CHANNELS), max(1, _CHUNK_SYMBOLS // design.reference.spacing)
+    for inputs in _fading_chunks(design, settling):
+        model.process(inputs)
+    for _ in range(-(-3 * settling // step) + 1):
+        codes = model.process_codes(np.zeros((step, _CHANNELS, 2), np.int64))
+    powers = 2 * np.mean(fixed.decode(codes) ** 2, axis=(1, 2, 3)) / design.spec.channel.rms**2
+    return {
+        name: {
+            "peak_steps": int(np.abs(rest).max()),
+            "power_db": decibels(power) if power else None,
+        }
+        for name, rest, power in zip(fixed.outputs, codes, powers, strict=True)
+    }

@@ -1,0 +1,94 @@
+"""A finished study as plain data: the content of `study.json`, from which all reports are made."""
+
+import importlib.metadata
+from typing import Any
+
+import numpy as np
+
+from fadecore.model.arrays import Floats, decibels
+from fadecore.model.formats import DEFAULT_ROUNDING
+
+from .evaluator import Evaluator, Loss
+from .measuring import CONFIDENCE
+from .problem import Candidate
+from .sweeps import Sweeps
+
+FORMAT_VERSION = 1
+
+
+def summarise(
+    evaluator: Evaluator,
+    sweeps: Sweeps,
+    limit: Floats,
+    *,
+    met: bool,
+    winner: Candidate,
+    uniform: Candidate | None,
+    confirmation: Loss,
+    analysis: dict[str, Any],
+) -> dict[str, Any]:
+    """Sweeps, "winner" and "uniform" refer to "points" by position."""
+    problem, start = evaluator.problem, evaluator.problem.start
+    outputs, signals = list(start.reference.horizons), start.reference.signals
+    exact = np.array([start.reference.predicted_error(s.channel) for s in evaluator.scenarios])
+
+    def loss_rows(loss: Loss) -> list[dict[str, Any]]:
+        return [
+            {
+                "scenario": scenario,
+                "output": outputs[output],
+                "loss_db": decibels(ratio),
+                "low_db": decibels(max(ratio - loss.margin[scenario, output], ratio / 100)),
+                "high_db": decibels(loss.upper[scenario, output]),
+                "nmse_db": decibels(ratio * exact[scenario, output]),
+            }
+            for (scenario, output), ratio in np.ndenumerate(loss.ratio)
+        ]
+
+    def point(candidate: Candidate, loss: Loss) -> dict[str, Any]:
+        cost = evaluator.costs.get(candidate)
+        return {
+            "bits": candidate.lengths,
+            "rounding": candidate.rounding or start.spec.rounding or DEFAULT_ROUNDING,
+            "total_bits": sum(signals[name].words * bits for name, bits in candidate.bits),
+            "losses": loss_rows(loss),
+            "within_limit": bool(np.all(loss.upper <= limit)),
+            "saturations": loss.saturations,
+            "cost": cost and {**cost._asdict(), "area": round(evaluator.area(candidate))},
+        }
+
+    points = {c: point(c, loss) for c, loss in evaluator.losses.items() if loss}
+    position = {candidate: index for index, candidate in enumerate(points)}
+    return {
+        "format_version": FORMAT_VERSION,
+        "generator": f"fadecore {importlib.metadata.version('fadecore')}",
+        "spec": start.spec.to_table(),
+        "family": evaluator.family.name,
+        "confidence": CONFIDENCE,
+        "signals": {
+            name: signal._asdict() | {"pinned": name not in problem.open_names}
+            for name, signal in signals.items()
+        },
+        "scenarios": [
+            {
+                "label": scenario.label,
+                "float_db": dict(zip(outputs, map(decibels, errors), strict=True)),
+                "max_loss_db": dict(zip(outputs, map(decibels, limits), strict=True)),
+            }
+            for scenario, errors, limits in zip(evaluator.scenarios, exact, limit, strict=True)
+        ],
+        "met": met,
+        "winner": position[winner],
+        "formats": problem.design(winner).fixed.to_json()["formats"],
+        "confirmation": loss_rows(confirmation),
+        "uniform": uniform and position[uniform],
+        "analysis": analysis,
+        "sweeps": {
+            kind: {
+                name: [[bits, position[c]] for bits, c in sweep.items()]
+                for name, sweep in found.items()
+            }
+            for kind, found in (("by_signal", sweeps.by_signal), ("uniform", sweeps.uniform))
+        },
+        "points": list(points.values()),
+    }

@@ -1,0 +1,138 @@
+"""The inputs on which candidates are compared. All candidates see exactly the same samples."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fadecore.model import Channel, Design, Fading, InputError
+from fadecore.model.arrays import Complexes, Floats, to_components
+
+from ..recording import Recording
+
+GROUPS = 32
+"""Independent parts of a run, whose scatter gives the confidence interval."""
+_SAMPLES_PER_CHUNK = 1 << 15
+
+
+class Chunk(NamedTuple):
+    """Input rows; and if they are scored, what each output should be and floating point's error.
+
+    `targets` is [output, row, channel, 2], and `baseline` is [output, channel]. `unseen` is the
+    part of the baseline that the distance to the targets does not show. The channels belong to
+    the groups `groups`.
+    """
+
+    inputs: Complexes
+    targets: Floats | None = None
+    baseline: Floats | None = None
+    unseen: float = 0.0
+    groups: np.ndarray | None = None
+
+
+def squared_error(values: Floats, targets: Floats) -> Floats:
+    """Summed over rows and components, from [..., row, channel, 2] to [..., channel]."""
+    difference = (values - targets).reshape(*targets.shape[:-2], -1)
+    lanes = np.einsum("...rl,...rl->...l", difference, difference)
+    return lanes[..., ::2] + lanes[..., 1::2]
+
+
+@dataclass(frozen=True)
+class Scenario(ABC):
+    label: str
+    channel: Channel
+
+    @property
+    @abstractmethod
+    def identity(self) -> str:
+        """Differs whenever the samples do."""
+
+    @abstractmethod
+    def chunks(self, design: Design, trial: int) -> Iterator[Chunk]:
+        """Trial 0 is for the search; later ones are for confirming it, on other samples."""
+
+
+@dataclass(frozen=True)
+class Generated(Scenario):
+    """`samples` output samples in steady state, spread over `GROUPS` independent channels."""
+
+    samples: int
+    seed: int
+
+    @property
+    def identity(self) -> str:
+        return repr((self.channel, self.samples, self.seed))
+
+    def chunks(self, design: Design, trial: int) -> Iterator[Chunk]:
+        reference, spacing = design.reference, design.reference.spacing
+        seed = int(np.random.SeedSequence([self.seed, trial]).generate_state(1)[0])
+        fading, model = Fading(self.channel, GROUPS, seed=seed), reference.model(GROUPS)
+        aheads = [horizon - reference.lag for horizon in reference.horizons.values()]
+        before, after = max(0, -min(aheads)), max(0, *aheads)
+        step = max(1, _SAMPLES_PER_CHUNK // (GROUPS * spacing))
+        scored = -(-self.samples * (4 if trial else 1) // (GROUPS * spacing))
+
+        truth = fading.generate(before + after)
+        for total, is_scored in ((reference.settling, False), (scored, True)):
+            for start in range(0, total, step):
+                symbols = min(step, total - start) * spacing
+                truth = np.vstack([truth[len(truth) - before - after :], fading.generate(symbols)])
+                inputs = fading.add_noise(truth[before : before + symbols : spacing])
+                exact = to_components(list(model.process(inputs).values()))
+                if not is_scored:
+                    yield Chunk(inputs)
+                    continue
+                targets = to_components([truth[before + a :][:symbols] for a in aheads])
+                yield Chunk(inputs, targets, squared_error(exact, targets), 0, np.arange(GROUPS))
+
+
+@dataclass(frozen=True)
+class Recorded(Scenario):
+    """The search scores the recording's first half, and the confirmation its second.
+
+    There is no true channel to score against. So all distance from the floating-point output
+    counts as added error, on top of the error that the spec predicts.
+    """
+
+    recording: Recording
+
+    @cached_property
+    def identity(self) -> str:
+        total = hashlib.sha256(repr(self.recording.shape).encode())
+        for chunk in self.recording.chunks(max(1, _SAMPLES_PER_CHUNK // self.recording.channels)):
+            total.update(chunk.tobytes())
+        return total.hexdigest()
+
+    def check(self) -> None:
+        if self.recording.rows < 8 * GROUPS:
+            raise InputError(
+                f"{self.recording.name} has {self.recording.rows} rows, too few for a confidence "
+                f"interval: give at least {8 * GROUPS}"
+            )
+
+    def chunks(self, design: Design, trial: int) -> Iterator[Chunk]:
+        reference, rows, channels = design.reference, self.recording.rows, self.recording.channels
+        first, end = (rows // 2, rows) if trial else (min(reference.settling, rows // 4), rows // 2)
+        error = reference.predicted_error(self.channel) * self.channel.rms**2
+        model = reference.model(channels)
+        step = max(1, _SAMPLES_PER_CHUNK // (channels * reference.spacing))
+        edges = [0, *np.linspace(first, end, GROUPS + 1).astype(int)]
+        for group in range(-1, GROUPS):
+            for inputs in self.recording.chunks(step, edges[group + 1], edges[group + 2]):
+                targets = to_components(list(model.process(inputs).values()))
+                baseline = np.outer(error, np.full(channels, targets.shape[1]))
+                is_scored = group >= 0
+                yield (
+                    Chunk(inputs, targets, baseline, 1, np.full(channels, group))
+                    if is_scored
+                    else Chunk(inputs)
+                )
+
+
+def usual_samples(design: Design) -> int:
+    """Enough to hold about 2500 fades, within what a study can afford."""
+    return int(np.clip(2650 / design.spec.channel.normalised_doppler, 1 << 18, 1 << 22))
