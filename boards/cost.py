@@ -34,7 +34,7 @@ def lut_terms(inventory: Inventory, family: Family) -> tuple[list[float], Resour
         blocks, adder_bits = _map_multiplier(multiplier, family.dsp)
         dsps += blocks
         adders += adder_bits
-        if blocks != 1 or not family.dsp.has_registers:
+        if blocks != 1:  # one block has registers of its own
             flip_flops += multiplier.data_bits + multiplier.factor_bits
     for ram in inventory.rams:
         plan = _map_ram(ram, family)

@@ -36,7 +36,6 @@ class DspShape(NamedTuple):
     """The bits in each lower piece of an operand that is too long."""
     least_product: int
     """A product, or a piece of one, with fewer bits is left to LUTs."""
-    has_registers: bool
 
 
 class LutWeights(NamedTuple):
@@ -78,7 +77,7 @@ ICE40 = Family(
     device="iCE40 UP5K",
     capacity=Resources(5280, 5280, 8, 30),
     lut_inputs=4,
-    dsp=DspShape(16, 16, slice_bits=16, least_product=11, has_registers=True),
+    dsp=DspShape(16, 16, slice_bits=16, least_product=11),
     ram_cells=tuple(RamCell(w, 4096 // w, 64, 1 if w == 16 else w, 1) for w in (2, 4, 8, 16)),
     lut_weights=LutWeights(1, 1, 1, 2, 1, 1, 50),
 )
@@ -87,7 +86,7 @@ ECP5 = Family(
     device="ECP5 LFE5U-85F",
     capacity=Resources(83640, 83640, 156, 208),
     lut_inputs=4,
-    dsp=DspShape(18, 18, slice_bits=17, least_product=0, has_registers=False),
+    dsp=DspShape(18, 18, slice_bits=17, least_product=0),
     ram_cells=(RamCell(4, 16, 4, 4, luts=6), *_block_rams(16384, (1, 2, 4, 9, 18, 36), 128)),
     lut_weights=LutWeights(1, 1, 1, 2, 1, 1, 50),
 )
@@ -96,7 +95,7 @@ XILINX7 = Family(
     device="Artix-7 XC7A100T",
     capacity=Resources(63400, 126800, 240, 270),
     lut_inputs=6,
-    dsp=DspShape(25, 18, slice_bits=17, least_product=9, has_registers=True),
+    dsp=DspShape(25, 18, slice_bits=17, least_product=9),
     ram_cells=(
         RamCell(6, 32, 8, 6, luts=4, price_by_use=7),
         RamCell(3, 64, 8, 3, luts=4, price_by_use=7),

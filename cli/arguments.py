@@ -140,9 +140,34 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     run.add_argument("-o", "--output", metavar="OUT.npy", required=True, help="for the estimate")
     run.add_argument("--prediction", metavar="OUT.npy", help="for the prediction")
     run.add_argument(
-        "--engine", choices=["float", "fixed", "rtl"], default="fixed", help="default: fixed"
+        "--engine",
+        choices=["float", "fixed", "rtl", "board"],
+        default="fixed",
+        help="default: fixed",
     )
     add_simulator(run)
+    run.add_argument("--port", metavar="DEVICE", help="the board's serial port, for --engine board")
+
+    build = command("build", "make a bitstream, or find a core's size and speed on a device")
+    build.add_argument("spec", metavar="SPEC", help=_SPEC_HELP)
+    build.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder to fill")
+    target = build.add_mutually_exclusive_group(required=True).add_argument
+    target("--board", metavar="NAME", help="such as ulx3s-85f or icebreaker")
+    target("--family", metavar="NAME", help="the core alone: ecp5, ice40, or xilinx7 (unrouted)")
+    build.add_argument(
+        "--clock-mhz", metavar="F", type=float, help="default: 125 on ECP5, 36 on iCE40"
+    )
+    build.add_argument(
+        "--seeds", metavar="N", type=int, nargs="+", default=[1], help="placements to try"
+    )
+    build.add_argument(
+        "--no-register-packing",
+        dest="pack_registers",
+        action="store_false",
+        help="on ECP5, leave the DSP blocks' and block RAMs' own registers unused",
+    )
+    build.add_argument("--program", action="store_true", help="load it with openFPGALoader")
+    add_simulator(build)
 
     _add_study(command("study", "find the cheapest word lengths that keep the accuracy"))
 

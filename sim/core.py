@@ -23,6 +23,8 @@ class GeneratedCore:
     design: Design
     verilog: str
     figures: Figures
+    is_netlist: bool = False
+    """Whether `verilog` is gates from synthesis, which are slow to compile and run only briefly."""
 
     @property
     def name(self) -> str:

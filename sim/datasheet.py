@@ -1,6 +1,8 @@
 """`datasheet.html`: one self-contained page about a generated core."""
 
 import dataclasses
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import tomli_w
@@ -21,7 +23,7 @@ _MOST_POINTS = 400
 _MOST_SYMBOLS = 1_000_000
 
 
-def datasheet(core: GeneratedCore) -> str:
+def datasheet(core: GeneratedCore, build_results: Mapping[str, Any] | None = None) -> str:
     design = core.design
     curves = [
         *design.reference.curves(design.spec.channel),
@@ -31,6 +33,7 @@ def datasheet(core: GeneratedCore) -> str:
     return render(
         "datasheet.html.j2",
         design=design,
+        build=build_results,
         facts=describe(design, core.figures),
         ports=ports(design),
         packings={"s_axis_tdata": input_packing(design), "m_axis_tdata": output_packing(design)},

@@ -36,7 +36,7 @@ class Outputs:
         self._inputs = [path for path in inputs if path.exists()]
         self._staged: dict[Path, Path] = {}
         self._new_folders: list[Path] = []
-        self._outdated: list[Path] = []
+        self._outdated: set[Path] = set()
 
     def stage(self, path: PathLike) -> Path:
         """Check that `path` may be written, and return the empty file to write in its place."""
@@ -59,9 +59,11 @@ class Outputs:
         self.stage(path).write_bytes(content.encode() if isinstance(content, str) else content)
 
     def remove_if_ours(self, path: Path) -> None:
-        """Delete, along with the writing, an earlier result that this one makes untrue."""
+        """Delete an earlier result along with the writing, unless it is written again."""
+        unforced = Outputs(replaceable=self._replaceable, inputs=self._inputs)
         with contextlib.suppress(InputError):
-            self._outdated.append(Outputs(inputs=self._inputs).check(path))
+            if not path.is_symlink() and path.exists():
+                self._outdated.add(unforced.check(path))
 
     def check(self, path: PathLike) -> Path:
         """Raise an InputError if `path` may not be replaced; return it with links resolved."""
@@ -97,7 +99,7 @@ class Outputs:
                 for target, temporary in self._staged.items():
                     temporary.replace(target)
                     _remember(target)
-                for target in self._outdated:
+                for target in self._outdated - self._staged.keys():
                     target.unlink(missing_ok=True)
         finally:
             for temporary in self._staged.values():

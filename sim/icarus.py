@@ -5,12 +5,12 @@ import shutil
 from pathlib import Path
 from typing import ClassVar
 
+from fadecore.boards.tools import Command, call
 from fadecore.model import ToolError
 
 from .core import GeneratedCore
 from .render import render_verilog
 from .simulator import WAVES_FILE, Simulator
-from .tools import Command, call
 
 _OLDEST = 11
 _REMEDY = "on Debian or Ubuntu, `apt install iverilog`; on macOS, `brew install icarus-verilog`"

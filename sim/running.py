@@ -1,4 +1,4 @@
-"""`run`: an estimator on a recording, in floating point, fixed point or simulated RTL."""
+"""`run`: an estimator on a recording, in floating or fixed point, simulated RTL or a board."""
 
 import contextlib
 import dataclasses
@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fadecore.boards.host import BoardModel
 from fadecore.model import Design, InputError, design
 from fadecore.model.arrays import Complexes, to_components
 from fadecore.model.designs import Source, stored_design_path
@@ -24,7 +25,7 @@ from .recording import Recording, open_recording, start_npy
 from .rtl import RtlModel
 from .simulators import find_simulator
 
-_ENGINE_RULE = Rule("what computes the result", choices=("float", "fixed", "rtl"))
+_ENGINE_RULE = Rule("what computes the result", choices=("float", "fixed", "rtl", "board"))
 _SAMPLES_PER_CHUNK = 1 << 16
 
 
@@ -49,14 +50,17 @@ def run(
     output: PathLike | None = None,
     prediction: PathLike | None = None,
     simulator: str | None = None,
+    port: str | None = None,
     force: bool = False,
 ) -> Result:
     """Run the estimator over `recording`: an array or a `.npy` file, with any number of channels.
 
-    `engine` is "float", "fixed" or "rtl". `output` and `prediction` name `.npy` files; a result
-    that goes to a file is streamed there, and comes back memory-mapped.
+    `engine` is "float", "fixed", "rtl", or "board" with the serial `port`. `output` and
+    `prediction` name `.npy` files; such a result is streamed there, and comes back memory-mapped.
     """
     _ENGINE_RULE.check("engine", engine, str)
+    if (engine == "board") != (port is not None):
+        raise InputError("--engine board and --port DEVICE go together: give both, or neither")
     chosen, samples = design(source), open_recording(recording)
     paths = _output_paths(chosen, estimate=output, prediction=prediction)
     shape = (samples.rows * chosen.reference.spacing, *samples.shape[1:])
@@ -71,7 +75,10 @@ def run(
         files = {n: stack.enter_context(outputs.stage(p).open("wb")) for n, p in paths.items()}
         for file in files.values():
             start_npy(file, shape)
-        model = _start(source, chosen, engine, samples.channels, simulator)
+        if port is None:
+            model = _start(source, chosen, engine, samples.channels, simulator)
+        else:
+            model = BoardModel(chosen, samples.channels, port)
         stack.callback(model.close)
         rows_per_chunk = max(1, _SAMPLES_PER_CHUNK // (samples.channels * chosen.reference.spacing))
         watched = _ClipCounter(chosen, samples, rows_per_chunk)

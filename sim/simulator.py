@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import ClassVar
 
+from fadecore.boards.tools import Command
+
 from .core import GeneratedCore
-from .tools import Command
 
 WAVES_FILE = "dump.vcd"
 

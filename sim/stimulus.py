@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from fadecore.boards.self_test import COLUMNS, GoldenVectors
+from fadecore.hdl.core import input_packing, output_packing
 from fadecore.model import Design, Fading
 from fadecore.model.arrays import Complexes, Integers, to_components
 
@@ -48,6 +50,17 @@ def worst_case(design: Design, rows: int, seed: int, channels: int | None = None
     # I gets the input for a word's highest value, and Q that for its lowest.
     real = positive[np.arange(channels) % len(positive)].T
     return _extremes(design, np.stack([real, ~real], axis=-1))
+
+
+def golden_vectors(design: Design) -> GoldenVectors:
+    """For a board's self-test: the spec's channel, and the model's answers."""
+    rows = design.reference.shortest_test + 1
+    codes = encode(design, fading(design, rows, 0, COLUMNS)[1])
+    expected = output_packing(design).pack(design.fixed.model(COLUMNS).process_codes(codes))
+    inputs = input_packing(design).pack(codes)
+    return GoldenVectors(
+        *(beats.reshape(-1, COLUMNS, beats.shape[1]) for beats in (inputs, expected))
+    )
 
 
 def _extremes(design: Design, is_high: np.ndarray) -> Integers:

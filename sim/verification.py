@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fadecore.boards.tools import tail
 from fadecore.model import ToolError
 from fadecore.model.designs import DESIGN_FILE, Source
 from fadecore.model.keys import Rule
@@ -20,7 +21,6 @@ from .files import Outputs, PathLike, source_files
 from .progress import log
 from .simulator import WAVES_FILE, Simulator
 from .simulators import find_simulator
-from .tools import tail
 
 SEED_RULE = Rule("the seed of the random stimulus", 0, 2**31)
 _ROWS_RULE = Rule("input rows in each test", 1, 10**7)

@@ -9,11 +9,12 @@ import os
 import re
 import shlex
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import ClassVar
 
+from fadecore.boards.tools import Command, call
 from fadecore.hdl.core import input_packing, output_packing
 from fadecore.model import ToolError
 
@@ -21,11 +22,10 @@ from .cache import cached, digest
 from .core import GeneratedCore
 from .progress import log
 from .simulator import Simulator
-from .tools import Command, call
 
 _OLDEST_FOR_COCOTB = (5, 36)
-_CXX_FLAGS = ["-std=c++17", "-O1", "-w", "-pthread"]
-_RUNTIME = ["verilated", "verilated_threads"]
+_CXX_FLAGS = ["-std=c++17", "-w", "-pthread"]
+_RUNTIME = ("verilated", "verilated_threads")
 
 
 class Verilator(Simulator):
@@ -52,7 +52,7 @@ class Verilator(Simulator):
 
         main = (config.share_dir / "lib" / "verilator" / "verilator.cpp").read_text()
         library = str(config.libs_dir)
-        program = self._build(
+        program = self.build(
             core,
             main=f"#define VM_TRACE {int(waves)}\n{main}",
             # Only the ports are public, which leaves Verilator free to optimise the rest.
@@ -76,23 +76,25 @@ class Verilator(Simulator):
             f"constexpr int OUTPUT_BYTES = {output_packing(core.design).width // 8};\n"
             + (Path(__file__).parent / "templates" / "player.cpp").read_text()
         )
-        return [self._build(core, main=main, control="", options=[], runtime=_RUNTIME, link=[])]
+        return [self.build(core, main=main)]
 
-    def _build(
+    def build(
         self,
         core: GeneratedCore,
         *,
         main: str,
-        control: str,
-        options: list[str],
-        runtime: list[str],
-        link: list[str],
+        control: str = "",
+        options: Sequence[str] = (),
+        runtime: Sequence[str] = _RUNTIME,
+        link: Sequence[str] = (),
     ) -> Path:
+        """The program made of the core and the C++ text `main`, which knows it as `Vtop`."""
+
         def build(folder: Path) -> Path:
             log.info("compiling %s with Verilator; the result is cached", core.name)
             (folder / f"{core.name}.v").write_text(core.verilog, encoding="utf-8")
             (folder / "control.vlt").write_text(f"`verilator_config\n{control}\n")
-            arguments = ["--cc", "-Wno-fatal", "--prefix", "Vtop", "--Mdir", "model"]
+            arguments = ["--cc", "--no-timing", "-Wno-fatal", "--prefix", "Vtop", "--Mdir", "model"]
             arguments += ["--timescale", "1ns/1ps", "--top-module", core.name, *options]
             self.call([*arguments, "control.vlt", f"{core.name}.v"], folder)
             # One translation unit parses Verilator's large headers once.
@@ -100,7 +102,9 @@ class Verilator(Simulator):
             includes = "".join(f'#include "{part}"\n' for part in parts)
             (folder / "main.cpp").write_text(f"{main}\n{includes}")
             with ThreadPoolExecutor(os.cpu_count()) as pool:
-                design = pool.submit(self._compile, Path("main.cpp"), folder)
+                design = pool.submit(
+                    self._compile, Path("main.cpp"), folder, optimise=not core.is_netlist
+                )
                 objects = [*pool.map(self._runtime_object, runtime), design.result()]
             call([*self._compiler, "-pthread", "-o", "simulator", *objects, *link], folder)
             return folder / "simulator"
@@ -114,9 +118,15 @@ class Verilator(Simulator):
             "verilator", digest(self._identity, name), lambda folder: self._compile(source, folder)
         )
 
-    def _compile(self, source: Path, folder: Path) -> Path:
+    def _compile(self, source: Path, folder: Path, *, optimise: bool = True) -> Path:
         include = self._root / "include"
-        flags = [*_CXX_FLAGS, "-Imodel", f"-I{include}", f"-I{include / 'vltstd'}"]
+        flags = [
+            *_CXX_FLAGS,
+            f"-O{int(optimise)}",
+            "-Imodel",
+            f"-I{include}",
+            f"-I{include / 'vltstd'}",
+        ]
         call([*self._compiler, *flags, "-c", source, "-o", "compiled.o"], folder)
         return folder / "compiled.o"
 

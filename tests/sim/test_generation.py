@@ -8,7 +8,15 @@ from fadecore.sim import generate
 
 from support import ROOT, spline_spec
 
-FILES = ["datasheet.html", "design.json", "dut.v", "dut_expected.hex", "dut_input.hex", "dut_tb.v"]
+FILES = [
+    "datasheet.html",
+    "design.json",
+    "dut.core",
+    "dut.v",
+    "dut_expected.hex",
+    "dut_input.hex",
+    "dut_tb.v",
+]
 
 
 def contents(folder):

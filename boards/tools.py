@@ -12,12 +12,21 @@ _SHOWN_LINES = 20
 
 
 def tail(output: str) -> str:
-    return "\n".join(output.strip().splitlines()[-_SHOWN_LINES:])
+    """The lines that report errors, or else the last ones."""
+    lines = output.strip().splitlines()
+    errors = [line for line in lines if "error" in line.lower()]
+    return "\n".join(errors[:_SHOWN_LINES] or lines[-_SHOWN_LINES:])
 
 
-def call(command: Command, folder: Path | None = None, env: Mapping[str, str] | None = None) -> str:
+def call(
+    command: Command,
+    folder: Path | None = None,
+    env: Mapping[str, str] | None = None,
+    *,
+    name: str | None = None,
+) -> str:
     """Run `command` without a shell, and return all that it printed."""
-    name = Path(command[0]).name
+    name = name or Path(command[0]).name
     try:
         result = subprocess.run(
             command,

@@ -1,0 +1,126 @@
+"""How each device goes through Yosys and nextpnr, and how to read what they report."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from fadecore.model.keys import Rule
+
+from . import families
+from .ecp5_packing import pack_registers
+from .families import Family, Resources
+from .netlist import Netlist
+
+
+@dataclass(frozen=True)
+class Router:
+    tool: str
+    options: tuple[str, ...]
+    """The device, its package and its speed grade."""
+    constraints: str
+    """The option for a pin file, which is also that file's suffix."""
+    free_pins: str
+    """The option that lets nextpnr choose the pins."""
+    layout: str
+    """The option that writes what `packer` reads."""
+    packer: tuple[str, ...]
+    bitstream_suffix: str
+    usual_mhz: float
+
+
+@dataclass(frozen=True)
+class Flow:
+    family: Family
+    device: str
+    synthesis: str
+    cells: Mapping[str, Resources]
+    """What one cell takes, by the start of its type."""
+    cell_models: tuple[str, ...]
+    """Files in Yosys's library."""
+    router: Router | None = None
+    pack_registers: Callable[[Netlist], None] | None = None
+    own_cell_models: str | None = None
+    """A template, for cells that Yosys has no model of."""
+    unmodelled: tuple[str, ...] = field(default=())
+
+    def resources(self, netlist: Netlist) -> Resources:
+        totals = [0, 0, 0, 0]
+        for kind, number in netlist.cell_counts().items():
+            each = next((r for start, r in self.cells.items() if kind.startswith(start)), ())
+            for index, amount in enumerate(each):
+                totals[index] += amount * number
+        return Resources(*totals)
+
+
+def _luts(count: int) -> Resources:
+    return Resources(count, 0, 0, 0)
+
+
+_FLIP_FLOP, _DSP, _RAM = Resources(0, 1, 0, 0), Resources(0, 0, 1, 0), Resources(0, 0, 0, 1)
+
+ECP5_85F = Flow(
+    family=families.ECP5,
+    device="ECP5 LFE5U-85F, speed grade 6",
+    synthesis="synth_ecp5",
+    cells={
+        "LUT4": _luts(1),
+        "CCU2C": _luts(2),
+        "TRELLIS_DPR16X4": _luts(6),
+        "TRELLIS_FF": _FLIP_FLOP,
+        "MULT18X18D": _DSP,
+        "DP16KD": _RAM,
+    },
+    cell_models=("ecp5/common_sim.vh", "ecp5/ccu2c_sim.vh"),
+    own_cell_models="ecp5_cells.v.j2",
+    pack_registers=pack_registers,
+    router=Router(
+        tool="nextpnr-ecp5",
+        options=("--85k", "--package", "CABGA381", "--speed", "6"),
+        constraints="lpf",
+        free_pins="--lpf-allow-unconstrained",
+        layout="--textcfg",
+        packer=("ecppack", "--compress"),
+        bitstream_suffix=".bit",
+        usual_mhz=125,
+    ),
+)
+ICE40_UP5K = Flow(
+    family=families.ICE40,
+    device="iCE40 UP5K",
+    synthesis="synth_ice40 -dsp",
+    cells={"SB_LUT4": _luts(1), "SB_DFF": _FLIP_FLOP, "SB_MAC16": _DSP, "SB_RAM40": _RAM},
+    cell_models=("ice40/cells_sim.v",),
+    router=Router(
+        tool="nextpnr-ice40",
+        options=("--up5k", "--package", "sg48"),
+        constraints="pcf",
+        free_pins="--pcf-allow-unconstrained",
+        layout="--asc",
+        packer=("icepack",),
+        bitstream_suffix=".bin",
+        usual_mhz=36,
+    ),
+)
+XILINX7 = Flow(
+    family=families.XILINX7,
+    device="Xilinx 7-series",
+    synthesis="synth_xilinx -family xc7 -flatten -noiopad -noclkbuf",
+    cells={
+        "LUT": _luts(1),
+        "INV": _luts(1),
+        "SRL": _luts(1),
+        "RAMB18": _RAM,
+        "RAMB36": Resources(0, 0, 0, 2),
+        "RAM32M": _luts(4),
+        "RAM64M": _luts(4),
+        "RAM": _luts(2),
+        "FD": _FLIP_FLOP,
+        "DSP48": _DSP,
+    },
+    cell_models=("xilinx/cells_sim.v",),
+    unmodelled=("RAMB18E1", "RAMB36E1"),
+)
+FLOWS = {flow.family.name: flow for flow in (ICE40_UP5K, ECP5_85F, XILINX7)}
+
+
+def find_flow(family: object) -> Flow:
+    return FLOWS[Rule("the FPGA family", choices=tuple(FLOWS)).check("family", family, str)]

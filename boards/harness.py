@@ -1,0 +1,44 @@
+"""A top level that lets a bare core be placed and timed, whatever its pin count."""
+
+from collections.abc import Sequence
+
+from amaranth import Cat, ClockDomain, ClockSignal, Instance, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fadecore.hdl.core import Port
+
+
+class Harness(wiring.Component):
+    """Every port of the module has a register outside it. The first port is its clock.
+
+    Inputs are shifted in from one pin, and outputs are folded into a shift register.
+    """
+
+    def __init__(self, module: str, ports: Sequence[Port]) -> None:
+        self._module, self._ports = module, ports
+        super().__init__({"clock": In(1), "serial_in": In(1), "serial_out": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m, (clock, *ports) = Module(), self._ports
+        m.domains.sync = ClockDomain(reset_less=True)
+        wires = {port: Signal(port.width, name=port.name) for port in ports}
+        inputs, outputs = (
+            Cat(wire for port, wire in wires.items() if port.direction == direction)
+            for direction in ("input", "output")
+        )
+        shifted, captured, folded = Signal(len(inputs)), Signal(len(outputs)), Signal(len(outputs))
+        m.d.sync += [
+            shifted.eq(Cat(self.serial_in, shifted)),
+            # The inversion keeps synthesis from merging these with the shift register.
+            inputs.eq(~shifted),
+            captured.eq(outputs),
+            folded.eq(captured ^ (folded << 1)),
+        ]
+        m.d.comb += [ClockSignal().eq(self.clock), self.serial_out.eq(folded[-1])]
+        m.submodules.core = Instance(
+            self._module,
+            ("i", clock.name, self.clock),
+            *((port.direction[0], port.name, wire) for port, wire in wires.items()),
+        )
+        return m

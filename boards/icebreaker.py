@@ -1,0 +1,17 @@
+"""The iCEBreaker, with an iCE40 UP5K."""
+
+from amaranth_boards.icebreaker import ICEBreakerPlatform
+
+from .board import Board
+from .flows import ICE40_UP5K
+from .pll import Ice40PadPll
+
+ICEBREAKER = Board(
+    name="icebreaker",
+    platform=ICEBreakerPlatform,
+    flow=ICE40_UP5K,
+    pll=Ice40PadPll(),
+    pass_led=1,
+    fail_led=0,
+    loader_name="ice40_generic",
+)

@@ -1,0 +1,47 @@
+"""Simulating a synthesised core against the bit-accurate model: synthesis can be wrong too."""
+
+import contextlib
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from fadecore.boards.flows import Flow
+from fadecore.boards.netlist import Netlist
+from fadecore.boards.toolchain import cell_models
+from fadecore.model import ToolError
+
+from . import stimulus
+from .core import GeneratedCore
+from .progress import log
+from .rtl import RtlModel
+from .simulator import Simulator
+
+
+def check_netlist(
+    core: GeneratedCore, flow: Flow, netlist: Netlist, simulator: Simulator
+) -> dict[str, Any]:
+    """The "result" is "equal", "different" or "not simulated", with its "detail"."""
+    if missing := [kind for kind in flow.unmodelled if kind in netlist.cell_counts()]:
+        return {"result": "not simulated", "detail": f"Yosys has no model of {missing[0]}"}
+    log.info("simulating the synthesised netlist against the model")
+    design, rows = core.design, core.design.reference.shortest_test + 2
+    codes = np.vstack(
+        [stimulus.fading_codes(design, rows, 0), stimulus.full_scale(design, rows, 0)]
+    )
+    model = design.fixed.model(design.spec.hardware.channels)
+    expected = model.process_codes(codes)
+    gates = dataclasses.replace(
+        core, verilog=f"{netlist.to_verilog()}\n{cell_models(flow)}", is_netlist=True
+    )
+    with contextlib.closing(RtlModel(gates, simulator)) as simulation:
+        try:
+            wrong = np.count_nonzero((simulation.process_codes(codes) != expected).any(axis=(0, 3)))
+        except ToolError:
+            return {"result": "different", "detail": "it stops, or gives unknown bits"}
+        if simulation.saturations != (model.saturations > 0) and not wrong:
+            return {"result": "different", "detail": "its overflow flag is wrong"}
+    beats = expected[0].size // 2
+    if wrong:
+        return {"result": "different", "detail": f"{wrong} of {beats} beats differ"}
+    return {"result": "equal", "detail": f"{beats} beats in {simulator.name}"}
