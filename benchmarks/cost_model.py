@@ -39,11 +39,12 @@ FITTED = [
     (SPLINE, 1200, 8, {}, {}),
     (SPLINE, 1, 2, {"pilot_spacing": 64}, {"input": 12}),
     (SPLINE, 16, 1, {"order": 1, "weights": "schoenberg", "pilot_spacing": 5}, {}),
+    (SPLINE, 300, 4, {"order": 2, "pilot_spacing": 12}, {"prefiltered": 20}),
 ]
 HELD_OUT = [
     (TRACKER, 64, 1, {"sections": 4}, SHORT | {"estimate_weights": 11, "prediction_weights": 11}),
     (TRACKER, 200, 6, {}, {"rounding": "half-even"}),
-    (SPLINE, 300, 4, {"order": 2, "pilot_spacing": 12}, {"prefiltered": 20}),
+    (SPLINE, 100, 2, {"pilot_spacing": 14, "future": 1}, {"input": 14}),
     (SPLINE, 8, 1, {"pilot_spacing": 3}, {"input": 10, "phases": 9, "prefilter": 9}),
 ]
 
@@ -97,7 +98,7 @@ def main() -> int:
             )
             luts = np.array([real.luts for real in actual[: len(FITTED)]])
             wanted = 1 - np.array([known.luts for known in rest]) / luts
-            # Eight cores cannot fix seven weights, so each is drawn gently towards its usual size.
+            # So few cores cannot fix seven weights, so each is drawn gently towards its usual size.
             usual = np.array(LutWeights(1, 0.5, 0.3, 1.5, 1, 1, 30))
             rows = np.vstack([np.array(terms) / luts[:, None], np.diag(0.1 / usual)])
             weights, _ = nnls(rows, np.concatenate([wanted, np.full(len(usual), 0.1)]))

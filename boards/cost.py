@@ -109,4 +109,5 @@ def _map_rom(rom: Rom, family: Family) -> tuple[int, int]:
     plan = min(_plans(len(varying), depth, blocks, is_rom=True), key=lambda plan: plan.price)
     if plan.cell is not None and plan.price < len(varying) * depth * _ROM_PRICE_PER_BIT:
         return plan.cells * plan.cell.blocks, 0
-    return 0, len(set(varying)) * -(-depth // 2**family.lut_inputs)
+    leaves = -(-depth // 2**family.lut_inputs)
+    return 0, len(set(varying)) * (2 * leaves - 1)  # a tree of multiplexers joins the leaves

@@ -79,7 +79,7 @@ ICE40 = Family(
     lut_inputs=4,
     dsp=DspShape(16, 16, slice_bits=16, least_product=11),
     ram_cells=tuple(RamCell(w, 4096 // w, 64, 1 if w == 16 else w, 1) for w in (2, 4, 8, 16)),
-    lut_weights=LutWeights(1, 1, 1, 2, 1, 1, 50),
+    lut_weights=LutWeights(0.96, 0.69, 0.14, 1.77, 0.86, 1.03, 22),
 )
 ECP5 = Family(
     name="ecp5",
@@ -88,7 +88,7 @@ ECP5 = Family(
     lut_inputs=4,
     dsp=DspShape(18, 18, slice_bits=17, least_product=0),
     ram_cells=(RamCell(4, 16, 4, 4, luts=6), *_block_rams(16384, (1, 2, 4, 9, 18, 36), 128)),
-    lut_weights=LutWeights(1, 1, 1, 2, 1, 1, 50),
+    lut_weights=LutWeights(1.13, 0.62, 0.2, 2.67, 0.64, 1.16, 19),
 )
 XILINX7 = Family(
     name="xilinx7",
@@ -102,7 +102,7 @@ XILINX7 = Family(
         *_block_rams(16384, (1, 2, 4, 9, 18, 36), 129),
         *_block_rams(32768, (1, 2, 4, 9, 18, 36, 72), 257, blocks=2),
     ),
-    lut_weights=LutWeights(1, 1, 1, 2, 1, 1, 50),
+    lut_weights=LutWeights(0.92, 0.34, 0.11, 0.92, 0.7, 0.83, 10),
 )
 FAMILIES = {family.name: family for family in (ICE40, ECP5, XILINX7)}
 

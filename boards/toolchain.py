@@ -51,7 +51,7 @@ def synthesise(flow: Flow, folder: Path, top: str, reading: str, log: str) -> Ne
 
 def link(top: Netlist, core: Netlist, path: Path) -> None:
     """Write both for nextpnr. The core goes in as it is: the very netlist that is simulated."""
-    inner = core.module | {"attributes": {}}
+    inner: dict[str, Any] = core.module | {"attributes": {}}
     path.write_text(json.dumps({"modules": {top.name: top.module, core.name: inner}}))
 
 

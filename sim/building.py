@@ -81,12 +81,12 @@ def build(
     flow = target.flow if target else find_flow(family)
     if clock_mhz is not None:
         clock_mhz = _CLOCK_RULE.check("clock_mhz", clock_mhz, float)
-    seeds = list(dict.fromkeys(SEED_RULE.check("seeds", seed, int) for seed in seeds or [None]))
+    seeds = list(dict.fromkeys(SEED_RULE.check("seeds", seed, int) for seed in seeds)) or [1]
     loader, checker = find_loader() if program else None, find_simulator(simulator)
     chosen, folder = design(source), Path(folder)
     outputs = folder_outputs(source, chosen, folder, force=force)
-    bitstream = folder / (
-        chosen.spec.name + flow.router.bitstream_suffix if flow.router else "none"
+    bitstream = (
+        folder / f"{chosen.spec.name}{flow.router.bitstream_suffix if flow.router else '.bit'}"
     )
     for path in (bitstream, folder / "build.json"):
         outputs.check(path)

@@ -40,16 +40,12 @@ def measure(
         }
         models = models or {c: fixed.model(values.shape[1]) for c, fixed in designs.items()}
         codes = {c: models[c].process_codes(inputs[d.formats["input"]]) for c, d in designs.items()}
-        if chunk.targets is None or chunk.baseline is None:
+        if (scoring := chunk.scoring) is None:
             continue
-        np.add.at(baseline, (slice(None), chunk.groups), chunk.baseline)
+        baseline += scoring.by_group(scoring.baseline)
         for candidate, fixed in designs.items():
-            error = squared_error(fixed.decode(codes[candidate]), chunk.targets)
-            np.add.at(
-                errors[candidate],
-                (slice(None), chunk.groups),
-                error + chunk.unseen * chunk.baseline,
-            )
+            error = squared_error(fixed.decode(codes[candidate]), scoring.targets)
+            errors[candidate] += scoring.by_group(error + scoring.unseen * scoring.baseline)
 
     def summary(candidate: Candidate) -> dict[str, Any]:
         ratio = errors[candidate].sum(axis=1) / baseline.sum(axis=1)

@@ -33,16 +33,14 @@ def summarise(
     exact = np.array([start.reference.predicted_error(s.channel) for s in evaluator.scenarios])
 
     def loss_rows(loss: Loss) -> list[dict[str, Any]]:
+        lower = np.maximum(loss.ratio - loss.margin, loss.ratio / 100)
+        ratios = {"loss_db": loss.ratio, "low_db": lower, "high_db": loss.upper}
+        ratios["nmse_db"] = loss.ratio * exact
         return [
-            {
-                "scenario": scenario,
-                "output": outputs[output],
-                "loss_db": decibels(ratio),
-                "low_db": decibels(max(ratio - loss.margin[scenario, output], ratio / 100)),
-                "high_db": decibels(loss.upper[scenario, output]),
-                "nmse_db": decibels(ratio * exact[scenario, output]),
-            }
-            for (scenario, output), ratio in np.ndenumerate(loss.ratio)
+            {"scenario": scenario, "output": name}
+            | {key: decibels(float(values[scenario][output])) for key, values in ratios.items()}
+            for scenario in range(len(exact))
+            for output, name in enumerate(outputs)
         ]
 
     def point(candidate: Candidate, loss: Loss) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fadecore.model import Channel, Design, Fading, InputError
-from fadecore.model.arrays import Complexes, Floats, to_components
+from fadecore.model.arrays import Complexes, Floats, Integers, to_components
 
 from ..recording import Recording
 
@@ -19,19 +19,24 @@ GROUPS = 32
 _SAMPLES_PER_CHUNK = 1 << 15
 
 
+class Scoring(NamedTuple):
+    targets: Floats
+    """What each output should be, [output, row, channel, 2]."""
+    baseline: Floats
+    """Floating point's squared error, [output, channel]."""
+    unseen: float
+    """The share of the baseline that the distance to the targets does not show."""
+    groups: Integers
+    """Each channel's group."""
+
+    def by_group(self, errors: Floats) -> Floats:
+        return np.array([np.bincount(self.groups, row, GROUPS) for row in errors])
+
+
 class Chunk(NamedTuple):
-    """Input rows; and if they are scored, what each output should be and floating point's error.
-
-    `targets` is [output, row, channel, 2], and `baseline` is [output, channel]. `unseen` is the
-    part of the baseline that the distance to the targets does not show. The channels belong to
-    the groups `groups`.
-    """
-
     inputs: Complexes
-    targets: Floats | None = None
-    baseline: Floats | None = None
-    unseen: float = 0.0
-    groups: np.ndarray | None = None
+    scoring: Scoring | None = None
+    """None while the estimator settles."""
 
 
 def squared_error(values: Floats, targets: Floats) -> Floats:
@@ -87,7 +92,8 @@ class Generated(Scenario):
                     yield Chunk(inputs)
                     continue
                 targets = to_components([truth[before + a :][:symbols] for a in aheads])
-                yield Chunk(inputs, targets, squared_error(exact, targets), 0, np.arange(GROUPS))
+                baseline = squared_error(exact, targets)
+                yield Chunk(inputs, Scoring(targets, baseline, 0, np.arange(GROUPS)))
 
 
 @dataclass(frozen=True)
@@ -125,12 +131,8 @@ class Recorded(Scenario):
             for inputs in self.recording.chunks(step, edges[group + 1], edges[group + 2]):
                 targets = to_components(list(model.process(inputs).values()))
                 baseline = np.outer(error, np.full(channels, targets.shape[1]))
-                is_scored = group >= 0
-                yield (
-                    Chunk(inputs, targets, baseline, 1, np.full(channels, group))
-                    if is_scored
-                    else Chunk(inputs)
-                )
+                scoring = Scoring(targets, baseline, 1, np.full(channels, group))
+                yield Chunk(inputs, scoring if group >= 0 else None)
 
 
 def usual_samples(design: Design) -> int:

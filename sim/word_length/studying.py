@@ -194,12 +194,12 @@ def _confirmed_winner(
         assert searched is not None
         failed = (confirmation.upper > limit) & (floor.upper <= limit)
         if not failed.any() or winner == sweeps.ample:
-            break
+            return winner, confirmation
         log.info("the winner misses the limit on fresh samples: searching again, more strictly")
         shrink = np.clip(0.95 * (limit - 1) / np.maximum(confirmation.upper - 1, 1e-12), 0, 0.95)
         stricter = np.maximum(1 + (searched.upper - 1) * shrink, floor.upper)
         working = np.where(failed, np.minimum(working, stricter), working)
-    return winner, confirmation
+    raise AssertionError("the last trial is of ample words, and always ends the search")
 
 
 def _write(outputs: Outputs, folder: Path, chosen: Design, results: dict[str, Any]) -> list[Path]:

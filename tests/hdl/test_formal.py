@@ -141,7 +141,8 @@ IN_ORDER = """
         else if (leaves && is_marked) {is_marked, ahead} <= {ahead != 0, ahead - 4'd1};
     end
     always @* begin
-        assume (aresetn && s_axis_tlast && s_axis_tdata[15:1] == 0 && !(was_marked && s_axis_tdata[0]));
+        assume (aresetn && s_axis_tlast && s_axis_tdata[15:1] == 0);
+        assume (!(was_marked && s_axis_tdata[0]));
         if (m_axis_tvalid) assert (held != 0 && m_axis_tdata[0] == (is_marked && ahead == 0));
     end
 """

@@ -28,20 +28,25 @@ PLL_PINS = {
 }
 
 
+def stand_in(cell, kind, connections):
+    directions = {pin: "input" if pin == "i" else "output" for pin in connections}
+    cell.update(type=kind, parameters={}, connections=connections, port_directions=directions)
+
+
 def whole_chip(board, top, core):
     """The netlists that went into the bitstream, with the PLL passing its input through."""
     for cell in top.cells.values():
         if cell["type"] in PLL_PINS:
             pins = zip(("i", "o", "locked"), (*PLL_PINS[cell["type"]], "LOCK"), strict=True)
-            cell.update(
-                type="pll",
-                parameters={},
-                connections={ours: cell["connections"][theirs] for ours, theirs in pins},
-                port_directions={"i": "input", "o": "output", "locked": "output"},
-            )
+            stand_in(cell, "pll", {ours: cell["connections"][theirs] for ours, theirs in pins})
+        if cell["type"] == "TRELLIS_IO":  # Verilator cannot take its model of a tristate pin
+            pins = cell["connections"]
+            ends = (pins["B"], pins["O"]) if "O" in pins else (pins["I"], pins["B"])
+            stand_in(cell, "pad", dict(zip("io", ends, strict=True)))
     clock, passed, failed, sense = PINS[board]
     wrapper = f"""
         module pll (input i, output o, locked); assign {{o, locked}} = {{i, 1'b1}}; endmodule
+        module pad (input i, output o); assign o = i; endmodule
         module board (input clk, input rx, output tx, output passed, output failed);
             wire green, red;
             assign {{passed, failed}} = {sense}{{green, red}};
@@ -61,7 +66,7 @@ def whole_chip(board, top, core):
             "icebreaker",
             small_tracker_spec(hardware={"channels": 5, "clocks_per_sample": 12}),
             4,
-            0,
+            4,
             "7eaa997e",
         ),
         ("ulx3s-85f", spline_spec(hardware={"channels": 64}), 10, 6, "ffffbdb3"),
@@ -149,7 +154,7 @@ def test_too_many_dsps_exit_1_with_a_setting_that_fits(cli, tmp_path):
     text = build_by_command(
         cli, tmp_path, spline_spec(hardware={"channels": 2}), "--board", "icebreaker"
     )
-    assert re.search(r"needs \d+ DSP blocks of 8: raise hardware.clocks_per_sample to 2", text)
+    assert re.search(r"needs \d+ DSP blocks of 8: raise hardware.clocks_per_sample to 4", text)
 
 
 @pytest.mark.slow
