@@ -27,6 +27,10 @@ TRACKER = (
     {"kind": "kalman-bem", "horizon": 22},
 )
 SPLINE = {"symbol_rate": 12000, "doppler": 214.29}, {"kind": "spline", "pilot_spacing": 8}
+BEM = (
+    {"symbol_rate": 48600, "doppler": 189.54, "snr_db": 30},
+    {"kind": "bem", "block": 256, "pilots": 10},
+)
 SHORT = {"input": 12, "innovation": 14, "state": 16, "rotation": 5, "gain": 5}
 
 # The channel and estimator, channels, clocks per sample, other estimator keys, and formats.
@@ -42,6 +46,7 @@ FITTED = [
     (SPLINE, 300, 4, {"order": 2, "pilot_spacing": 12}, {"prefiltered": 20}),
 ]
 HELD_OUT = [
+    (BEM, 64, 2, {"dimension": 5}, {}),
     (TRACKER, 64, 1, {"sections": 4}, SHORT | {"estimate_weights": 11, "prediction_weights": 11}),
     (TRACKER, 200, 6, {}, {"rounding": "half-even"}),
     (SPLINE, 100, 2, {"pilot_spacing": 14, "future": 1}, {"input": 14}),

@@ -26,7 +26,7 @@ class BoardModel(FixedModel):
 
     def __init__(self, design: Design, channels: int, port: str) -> None:
         super().__init__(design.fixed, channels)
-        self._design, self._port = design, port
+        self._design, self._port, self._inputs_sent = design, port, 0
         if channels > design.spec.hardware.channels:
             raise InputError(
                 f"the recording has {channels} channels, and the core on the board has "
@@ -52,13 +52,12 @@ class BoardModel(FixedModel):
         )
         outputs, size = output_packing(design), output_packing(design).width // 8
         step = protocol.BUFFER_BYTES // inputs.shape[1]
-        received = bytearray()
+        received, earlier = bytearray(), self._outputs_due(self._inputs_sent)
         for start in range(0, len(inputs), step):
             payload = inputs[start : start + step].tobytes()
-            # A row's first output row comes as it goes in, and the others once it is whole.
-            rows, partial = divmod(min(start + step, len(inputs)), channels)
-            due = rows * channels * design.reference.spacing + partial
-            while (owed := due - len(received) // size) > 0:
+            self._inputs_sent += len(payload) // inputs.shape[1]
+            due = self._outputs_due(self._inputs_sent)
+            while (owed := due - earlier - len(received) // size) > 0 or payload:
                 beats = min(owed, protocol.MOST_OUTPUT_BEATS)
                 data, status = self._exchange(
                     protocol.request(protocol.DATA, payload, beats), beats * size
@@ -67,6 +66,12 @@ class BoardModel(FixedModel):
                 payload, self.saturations = b"", int(bool(status & protocol.OVERFLOW))
         results = outputs.unpack(np.frombuffer(received, np.uint8).reshape(-1, size))
         return results.reshape(len(results), -1, channels, 2)[:, :, : self._channels]
+
+    def _outputs_due(self, inputs: int) -> int:
+        """The beats that the core can give once it has taken this many."""
+        reference, channels = self._design.reference, self._design.spec.hardware.channels
+        periods, partial = divmod(inputs, channels * len(reference.pilots))
+        return periods * channels * reference.period + (0 if reference.is_blockwise else partial)
 
     def _greet(self) -> None:
         """An interrupted run may have left the bridge in mid-frame, so HELLO gets a few tries."""

@@ -1,6 +1,7 @@
 """Running outside programs."""
 
 import os
+import re
 import subprocess
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,8 +15,8 @@ _SHOWN_LINES = 20
 def tail(output: str) -> str:
     """The lines that report errors, or else the last ones."""
     lines = output.strip().splitlines()
-    errors = [line for line in lines if "error" in line.lower()]
-    return "\n".join(errors[:_SHOWN_LINES] or lines[-_SHOWN_LINES:])
+    errors = [line for line in lines if re.search("error|^%Warning", line, re.IGNORECASE)]
+    return "\n".join(errors[-_SHOWN_LINES:] or lines[-_SHOWN_LINES:])
 
 
 def call(

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 from amaranth.hdl import UnusedElaboratable
 
 from fadecore.model import Design
+from fadecore.model.block_projection import FixedBlockProjection
 from fadecore.model.engine import FixedDesign
 from fadecore.model.polyphase import FixedPolyphase
 from fadecore.model.resonator_bank import FixedResonatorBank
 
+from .block_projection import BlockProjection
 from .engine import Engine
 from .inventory import Inventory
 from .packing import Packing
@@ -22,6 +24,7 @@ from .shell import Shell
 ENGINES: dict[type[FixedDesign], Callable[[Any, int, int], Engine]] = {
     FixedResonatorBank: ResonatorBank,
     FixedPolyphase: Polyphase,
+    FixedBlockProjection: BlockProjection,
 }
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from amaranth import Module, Value, signed
+from amaranth import Cat, Module, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -20,9 +20,9 @@ class Figures:
     """What a datapath costs and how fast it is."""
 
     latency: int
-    """Clocks from taking a sample, with the core idle, until its first output is offered."""
-    clocks_per_row: int
-    """Sustained clocks for one input sample of every channel, and all the output it causes."""
+    """Clocks from taking a sample, or a block's last, until an idle core offers an output."""
+    clocks_per_period: int
+    """Sustained clocks for one period of every channel: a symbol, a pilot interval or a block."""
     full_rate_channels: int
     """The fewest channels with which no clock is lost to a feedback loop."""
     multipliers: int
@@ -57,6 +57,29 @@ class Engine(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         return self.module
+
+    def chain(self, stages: Mapping[str, "Engine"]) -> None:
+        """Make this engine of `stages`, each of which feeds the next."""
+        m, source = self.module, wiring.flipped(self.i)
+        for name, stage in stages.items():
+            m.submodules[name] = stage
+            m.d.comb += [
+                stage.i.payload.eq(Value.cast(source.payload)),
+                stage.i.valid.eq(source.valid),
+                source.ready.eq(stage.i.ready),
+            ]
+            source = stage.o
+            self.inventory += stage.inventory
+        wiring.connect(m, source, wiring.flipped(self.o))
+        m.d.comb += self.saturated.eq(Cat(stage.saturated for stage in stages.values()).any())
+        figures = [stage.figures for stage in stages.values()]
+        self.figures = Figures(
+            latency=sum(each.latency for each in figures),
+            clocks_per_period=max(each.clocks_per_period for each in figures),
+            full_rate_channels=max(each.full_rate_channels for each in figures),
+            multipliers=len(self.inventory.multipliers),
+            state_bits=sum(each.state_bits for each in figures),
+        )
 
     def emit(
         self,

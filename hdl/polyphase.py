@@ -5,59 +5,17 @@ queue of one row lies between them, so the prefilter has a whole pilot interval 
 needs few multipliers.
 """
 
-from typing import NamedTuple
-
-from amaranth import Cat
-from amaranth.lib import wiring
-
+from fadecore.model.filter_chain import Stage
 from fadecore.model.polyphase import FixedPolyphase
-from fadecore.model.polyphase.fixed import Stage
 
 from .engine import Engine, Figures
-from .multipliers import Multipliers, needs_multiplier
-from .pipeline import Word, any_in, constant
+from .filter_stage import Folding, choose_folding, emit_dot_products
+from .pipeline import Word, any_in
 from .sequencer import Sequencer
 from .state_ram import StateRam
 
 _SHORTEST_RAM = 3
 """A history word is back in RAM this many clocks after it is asked for."""
-
-
-class Folding(NamedTuple):
-    """A sample takes `steps` clocks for each of `parts`: 1 with I and Q side by side, else 2.
-
-    In step s, lane l holds tap s * lanes + l. Each lane has a code for every phase and step.
-    """
-
-    lanes: list[list[int]]
-    steps: int
-    parts: int
-
-    @property
-    def clocks(self) -> int:
-        return self.steps * self.parts
-
-    @property
-    def multipliers(self) -> int:
-        return sum(map(needs_multiplier, self.lanes)) * 2 // self.parts
-
-
-def choose_folding(stage: Stage, clocks_per_sample: int, fewest_multipliers: int) -> Folding:
-    """The folding with the fewest lanes that is fast enough."""
-    weights, taps = stage.weights.tolist(), stage.weights.shape[1]
-    shapes = [
-        (2 * lanes // parts, parts, lanes)
-        for lanes in range(1, taps + 1)
-        for parts in (1, 2)
-        if -(-taps // lanes) * parts <= clocks_per_sample
-    ]
-    _, parts, lanes = min(shape for shape in shapes if shape[0] >= fewest_multipliers)
-    steps = -(-taps // lanes)
-    # A phase's codes start at a power of two, so that the ROM's address is only wiring.
-    stride = 1 << (steps - 1).bit_length()
-    padded = [phase + [0] * (lanes * stride - taps) for phase in weights]
-    tables = [[code for phase in padded for code in phase[lane::lanes]] for lane in range(lanes)]
-    return Folding(tables, steps, parts)
 
 
 class Filter(Engine):
@@ -74,8 +32,8 @@ class Filter(Engine):
         folding: Folding,
         extra_places: int = 0,
     ) -> None:
-        source, coefficients, target = (design.formats[name] for name in stage[:3])
-        super().__init__(source, {stage.target: target})
+        source = design.formats[stage.source]
+        super().__init__(source, {stage.target: design.formats[stage.target]})
         m, phases = self.module, len(stage.weights)
         token = Sequencer(
             m,
@@ -102,42 +60,13 @@ class Filter(Engine):
         for part, sample in inputs.items():
             stored = [taps.get(field, sample) for field in fields[part]]
             taps |= zip(fields[part], _shift_in(token, sample, stored), strict=True)
-        time = history.write(token.address, taps)
+        history.write(token.address, taps)
 
-        counts = [word.value for word in (token.step, token.phase) if not word.is_constant]
-        index = pipeline.entering(Cat(counts))
-        factors = [
-            pipeline.lookup(f"weight{lane}_rom", codes, coefficients.fraction, index, time)
-            for lane, codes in enumerate(folding.lanes)
-        ]
-        pool = Multipliers(pipeline, "multiplier", folding.multipliers)
-        results = []
-        for part in inputs:
-            products = [
-                pool.multiply(f"{field}_product", taps[field], factor)
-                for field, factor in zip(fields[part], factors, strict=True)
-            ]
-            total = pipeline.sum(f"tree_{part}", products)
-            total = pipeline.accumulate(f"total_{part}", total, token.first_step, folding.steps)
-            name = f"{stage.target}_{part}"
-            results.append(pipeline.requantise(name, total, target, when=token.last_step))
-        pool.finish()
-
-        is_done = token.last_step
-        if folding.parts == 2:
-            results.insert(0, pipeline.latch("real_part", results[0], token.last_step))
-            is_done = pipeline.select(token.last_part, token.last_step, constant(0))
-        has_room, latency = self.emit(
-            token,
-            {stage.target: results},
-            is_done,
-            clocks_per_sample=folding.clocks,
-            extra_places=extra_places,
-        )
-        m.d.comb += [token.allowed.eq(has_room), self.saturated.eq(pipeline.finish())]
+        lanes = {part: [taps[field] for field in fields[part]] for part in inputs}
+        latency = emit_dot_products(self, token, design, stage, folding, lanes, extra_places)
         self.figures = Figures(
             latency=latency,
-            clocks_per_row=channels * phases * folding.clocks,
+            clocks_per_period=channels * phases * folding.clocks,
             full_rate_channels=1,
             multipliers=len(self.inventory.multipliers),
             state_bits=history.bits,
@@ -158,31 +87,10 @@ class Polyphase(Engine):
 
     def __init__(self, design: FixedPolyphase, channels: int, clocks_per_sample: int) -> None:
         super().__init__(design.formats["input"], design.outputs)
-        m = self.module
         *first, last = design.stages
+        stages = {}
+        for stage in first:
+            folding = choose_folding(stage, clocks_per_sample * len(last.weights), 1)
+            stages["prefilter"] = Filter(design, stage, channels, folding, channels)
         folding = choose_folding(last, clocks_per_sample, 1 if first else 2)
-        m.submodules.interpolator = interpolator = Filter(design, last, channels, folding)
-        wiring.connect(m, interpolator.o, wiring.flipped(self.o))
-        filters = [interpolator]
-        if first:
-            folding = choose_folding(first[0], clocks_per_sample * len(last.weights), 1)
-            m.submodules.prefilter = prefilter = Filter(
-                design, first[0], channels, folding, channels
-            )
-            m.d.comb += [
-                interpolator.i.payload.eq(prefilter.o.payload),
-                interpolator.i.valid.eq(prefilter.o.valid),
-                prefilter.o.ready.eq(interpolator.i.ready),
-            ]
-            filters.insert(0, prefilter)
-        wiring.connect(m, wiring.flipped(self.i), filters[0].i)
-        m.d.comb += self.saturated.eq(Cat(stage.saturated for stage in filters).any())
-        for stage in filters:
-            self.inventory += stage.inventory
-        self.figures = Figures(
-            latency=sum(stage.figures.latency for stage in filters),
-            clocks_per_row=max(stage.figures.clocks_per_row for stage in filters),
-            full_rate_channels=1,
-            multipliers=len(self.inventory.multipliers),
-            state_bits=sum(stage.figures.state_bits for stage in filters),
-        )
+        self.chain(stages | {"interpolator": Filter(design, last, channels, folding)})

@@ -143,7 +143,7 @@ class ResonatorBank(Engine):
         m.d.comb += [token.allowed.eq(allowed), self.saturated.eq(pipeline.finish())]
         self.figures = Figures(
             latency=latency,
-            clocks_per_row=max(channels * folding.clocks, loop),
+            clocks_per_period=max(channels * folding.clocks, loop),
             full_rate_channels=-(-loop // folding.clocks),
             multipliers=len(self.inventory.multipliers),
             state_bits=sums.bits + states.bits,

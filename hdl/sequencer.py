@@ -73,7 +73,8 @@ class Sequencer:
                 m.d.sync += register.eq(value)
             return token(register, fraction)
 
-        self.sample = [held(f"sample_{n}", source.payload[i], fraction) for i, n in enumerate("iq")]
+        parts_in = zip("iq", source.payload, strict=False)
+        self.sample = [held(f"sample_{name}", value, fraction) for name, value in parts_in]
         self.channel = held("channel", next_channel.value)
         self.phase = held("phase", next_phase.value)
         self.has_input = held("has_input", next_phase.is_first)

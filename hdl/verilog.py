@@ -53,29 +53,33 @@ def export(design: Design) -> tuple[str, Figures]:
 
 def least_clock_mhz(design: Design, figures: Figures) -> float:
     """The clock at which the core just keeps up with the spec's symbol rate."""
-    rows_per_second = design.spec.channel.symbol_rate / design.reference.spacing
-    return figures.clocks_per_row * rows_per_second / 1e6
+    periods_per_second = design.spec.channel.symbol_rate / design.reference.period
+    return figures.clocks_per_period * periods_per_second / 1e6
 
 
 def describe(design: Design, figures: Figures) -> dict[str, str]:
     """The core's timing and cost in words, for the header and the datasheet."""
     channels, reference = design.spec.hardware.channels, design.reference
-    clocks = figures.clocks_per_row / (channels * reference.spacing)
+    clocks = figures.clocks_per_period / (channels * reference.period)
     rate = "one output sample every " + ("clock" if clocks == 1 else f"{clocks:.4g} clocks")
     if channels < figures.full_rate_channels:
         rate += f", set by the feedback loop; {figures.full_rate_channels} channels would fill it"
     least_clock = least_clock_mhz(design, figures)
-    rows = "one output row" if reference.spacing == 1 else f"{reference.spacing} output rows"
+    rows = "one output row" if reference.period == 1 else f"{reference.period} output rows"
+    inputs, trigger = "each input row", "a sample"
+    if reference.is_blockwise:
+        inputs = f"each block of pilots, at its symbols {', '.join(map(str, reference.pilots))}"
+        trigger = "a block's last sample"
     timing = [
         f"the {name} is for symbol j{_offset(horizon - reference.lag)}"
         for name, horizon in reference.horizons.items()
     ]
     return {
         "Channels": f"{channels}, interleaved; a row is one sample of each, channel 0 first",
-        "Rows": f"{rows} for each input row; in output row j after reset, {' and '.join(timing)}",
+        "Rows": f"{rows} for {inputs}; in output row j after reset, {' and '.join(timing)}",
         "Rate": rate,
         "Clock": f"{least_clock:.4g} MHz or more keeps up with the spec's symbol rate",
-        "Latency": f"{figures.latency} clocks from taking a sample to offering its first output",
+        "Latency": f"{figures.latency} clocks from taking {trigger} to offering its first output",
         "Multipliers": str(figures.multipliers),
         "State": f"{figures.state_bits} bits of per-channel state, in RAM",
     }

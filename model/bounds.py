@@ -1,8 +1,9 @@
-"""Wiener bounds: the least error of any linear estimator, as a share of the channel's power."""
+"""Errors of linear estimators in closed form, and the Wiener bounds, over the channel's power."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .arrays import Floats
 from .channel import Channel
@@ -38,8 +39,19 @@ def tracking_bound(channel: Channel, horizons: Sequence[int]) -> Floats:
     return channel.noise * np.array([ahead[h - 1] if h else now for h in horizons])
 
 
-def interpolation_bound(channel: Channel, pilot_spacing: int) -> float:
+def interpolation_bound(channel: Channel, pilot_spacing: float) -> float:
     """The error given all past and future pilots, which must sample the band without aliasing."""
     band = channel.doppler_spectrum.quadrature(_NODES)
     noise_density = channel.noise * pilot_spacing
     return float(band.power @ (noise_density / (band.power / band.width + noise_density)))
+
+
+def interpolation_errors(
+    channel: Channel, taps: Floats, pilot_times: ArrayLike, wanted_times: ArrayLike
+) -> Floats:
+    """The error of each row of `taps` [wanted, pilot]; times are in symbols."""
+    band = channel.doppler_spectrum.quadrature()
+    turn = 2j * np.pi * band.frequency
+    pilots, wanted = (np.exp(np.outer(np.asarray(t), turn)) for t in (pilot_times, wanted_times))
+    bias = np.abs(taps @ pilots - wanted) ** 2 @ band.power
+    return np.asarray(bias + channel.noise * np.sum(taps**2, axis=1))

@@ -12,6 +12,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from .arrays import Floats, decibels
+from .block_projection import BlockProjection, FixedBlockProjection
 from .channel import Channel
 from .engine import FixedDesign, FloatDesign
 from .errors import InputError
@@ -27,6 +28,7 @@ NOTABLE_LOSS_DB = 0.1
 ENGINES: dict[str, tuple[type[FloatDesign], type[FixedDesign]]] = {
     ResonatorBank.engine: (ResonatorBank, FixedResonatorBank),
     Polyphase.engine: (Polyphase, FixedPolyphase),
+    BlockProjection.engine: (BlockProjection, FixedBlockProjection),
 }
 
 

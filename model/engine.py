@@ -117,6 +117,8 @@ class FloatDesign(Stored, ABC):
     """An estimator's coefficients in floating point: the reference for everything else."""
 
     engine: ClassVar[str]
+    is_blockwise: ClassVar[bool] = False
+    """Whether outputs wait for a period's last sample. If not, each sample has one at once."""
 
     @property
     @abstractmethod
@@ -124,9 +126,19 @@ class FloatDesign(Stored, ABC):
         """Each output's name, and how many symbols ahead it looks."""
 
     @property
-    def spacing(self) -> int:
-        """Output rows per input row."""
+    def period(self) -> int:
+        """Symbols after which the pattern of inputs repeats. Each has an output row."""
         return 1
+
+    @property
+    def pilots(self) -> tuple[int, ...]:
+        """The symbols of a period that are input rows."""
+        return (0,)
+
+    def at_pilots(self, symbols: Complexes) -> Complexes:
+        """The input rows among `symbols`, [symbol, channel], which fill whole periods."""
+        periods = symbols.reshape(-1, self.period, symbols.shape[1])
+        return periods[:, list(self.pilots)].reshape(-1, symbols.shape[1])
 
     @property
     def lag(self) -> int:
@@ -136,7 +148,7 @@ class FloatDesign(Stored, ABC):
     @property
     @abstractmethod
     def settling(self) -> int:
-        """Input rows after a reset until the error is the predicted one."""
+        """Periods after a reset until the error is the predicted one."""
 
     @property
     def pole_radius(self) -> float:
@@ -145,7 +157,7 @@ class FloatDesign(Stored, ABC):
 
     @property
     def shortest_test(self) -> int:
-        """Input rows after which every coefficient and stored word has reached an output."""
+        """Periods after which every coefficient and stored word has reached an output."""
         return self.settling
 
     @abstractmethod
@@ -165,8 +177,8 @@ class FloatDesign(Stored, ABC):
         """Plots that suit this engine alone."""
 
     @abstractmethod
-    def impulse_responses(self, rows: int) -> dict[str, Floats]:
-        """For each datapath and output signal, its words' responses as [input row, word]."""
+    def impulse_responses(self, periods: int) -> dict[str, Floats]:
+        """For each datapath and output signal: [input row, word], the latest row first."""
 
     @property
     @abstractmethod

@@ -90,17 +90,18 @@ def resonator_bank(
 
 
 @njit(cache=True, nogil=True)
-def polyphase(inputs: Integers, weights: Integers, plan: Requantiser) -> tuple[Integers, int]:
-    """Filter `inputs` [row, lane] with each phase of `weights` [phase, tap], oldest tap first.
+def filter_stage(
+    inputs: Integers, weights: Integers, hop: int, plan: Requantiser
+) -> tuple[Integers, int]:
+    """Apply each phase of `weights` [phase, tap], oldest tap first, to windows `hop` rows apart.
 
-    The first `taps - 1` rows are history. Returns the outputs [row, phase, lane] and the count
-    of saturations.
+    `inputs` is [row, lane]. Returns the outputs [window, phase, lane] and the count of saturations.
     """
     phases, taps = weights.shape
-    outputs = np.empty((len(inputs) - taps + 1, phases, inputs.shape[1]), np.int64)
+    outputs = np.empty(((len(inputs) - taps) // hop + 1, phases, inputs.shape[1]), np.int64)
     saturations = 0
-    for row in range(len(outputs)):
-        window = inputs[row : row + taps]
+    for index in range(len(outputs)):
+        window = inputs[index * hop : index * hop + taps]
         for phase in range(phases):
-            saturations += _dot(outputs[row, phase], weights[phase], window, plan)
+            saturations += _dot(outputs[index, phase], weights[phase], window, plan)
     return outputs, saturations

@@ -86,8 +86,11 @@ class Table:
         for name, rule in self.rules().items():
             value = getattr(self, name)
             kinds = typing.get_args(hints[name]) or (hints[name],)
-            if value is not None or type(None) not in kinds:
-                object.__setattr__(self, name, rule.check(f"{self.path}.{name}", value, kinds[0]))
+            path = f"{self.path}.{name}"
+            if isinstance(value, list | tuple) and tuple[int, ...] in kinds:
+                object.__setattr__(self, name, tuple(rule.check(path, v, kinds[0]) for v in value))
+            elif value is not None or type(None) not in kinds:
+                object.__setattr__(self, name, rule.check(path, value, kinds[0]))
 
     @classmethod
     def rules(cls) -> dict[str, Rule]:

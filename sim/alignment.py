@@ -13,7 +13,7 @@ def aligned(
 ) -> Iterator[dict[str, Complexes]]:
     """Run `chunks` of [row, channel] through `model`, and yield `rows` output rows in all."""
     to_skip = reference.lag
-    for chunk in _then_held(chunks, -(-reference.lag // reference.spacing)):
+    for chunk in _then_held(chunks, -(-reference.lag // reference.period), len(reference.pilots)):
         results = model.process(chunk)
         if to_skip < 0:
             # An extrapolator's first row is for a later symbol; nothing is known of those before.
@@ -26,9 +26,14 @@ def aligned(
         rows = max(0, rows - available + skipped)
 
 
-def _then_held(chunks: Iterable[Complexes], extra_rows: int) -> Iterator[Complexes]:
-    """Holding the last row flushes the delay out. On measured fading, predicting does no better."""
+def _then_held(chunks: Iterable[Complexes], periods: int, pilots: int) -> Iterator[Complexes]:
+    """The chunks, and the last row again until its block is full and the delay is flushed out.
+
+    On measured fading, predicting those rows does no better than holding.
+    """
+    rows = 0
     for chunk in chunks:
+        rows += len(chunk)
         yield chunk
-    for _ in range(extra_rows):
+    for _ in range(-rows % pilots + periods * pilots):
         yield chunk[-1:]

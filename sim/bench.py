@@ -29,10 +29,13 @@ DESIGN = design(os.environ["FADECORE_DESIGN"])
 FIGURES = stored_figures(Path(os.environ["FADECORE_DESIGN"]) / DESIGN_FILE)
 SEED = int(os.environ.get("FADECORE_SEED", "0"))
 CHANNELS = DESIGN.spec.hardware.channels
-PROTOCOL_ROWS = max(
-    4, int(os.environ.get("FADECORE_ROWS", "0")) or CLOCKS_PER_TEST // FIGURES.clocks_per_row
+PILOTS = len(DESIGN.reference.pilots)
+_WANTED = (
+    int(os.environ.get("FADECORE_ROWS", "0")) // PILOTS
+    or CLOCKS_PER_TEST // FIGURES.clocks_per_period
 )
-ROWS = max(PROTOCOL_ROWS, DESIGN.reference.shortest_test + 1)
+PROTOCOL_PERIODS = max(4, _WANTED)
+PERIODS = max(_WANTED, DESIGN.reference.shortest_test + 1)
 _measurements: dict[str, object] = {}
 
 
@@ -67,7 +70,7 @@ async def check_overload(board: Scoreboard, codes: Integers) -> None:
 async def accuracy(dut: Any) -> None:
     """On the spec's channel: equal to the model, and as near floating point as predicted."""
     board = await start(dut)
-    _, samples = stimulus.fading(DESIGN, ROWS, SEED)
+    _, samples = stimulus.fading(DESIGN, PERIODS, SEED)
     board.send(stimulus.encode(DESIGN, samples))
     from_rtl = to_complex(DESIGN.fixed.decode(await board.drain()))
 
@@ -100,13 +103,14 @@ async def accuracy(dut: Any) -> None:
 async def timing(dut: Any) -> None:
     """Latency and sustained rate are the datasheet's, to the clock."""
     board = await start(dut)
-    board.send(stimulus.fading_codes(DESIGN, PROTOCOL_ROWS, SEED + 1))
+    board.send(stimulus.fading_codes(DESIGN, PROTOCOL_PERIODS, SEED + 1))
     await board.drain()
-    beats_per_row = CHANNELS * DESIGN.reference.spacing
-    row_ends = board.output_clocks[beats_per_row - 1 :: beats_per_row][1:]
+    beats = CHANNELS * DESIGN.reference.period
+    ends = board.output_clocks[beats - 1 :: beats][1:]
+    trigger = CHANNELS * PILOTS - 1 if DESIGN.reference.is_blockwise else 0
     measured = {
-        "latency": board.output_clocks[0] - board.input_clocks[0],
-        "clocks_per_row": (row_ends[-1] - row_ends[0]) / (len(row_ends) - 1),
+        "latency": board.output_clocks[0] - board.input_clocks[trigger],
+        "clocks_per_period": (ends[-1] - ends[0]) / (len(ends) - 1),
     }
     for name, value in measured.items():
         record(name, {"measured": value, "datasheet": getattr(FIGURES, name)})
@@ -120,9 +124,14 @@ async def timing(dut: Any) -> None:
 @cocotb.test()
 async def random_stalls(dut: Any) -> None:
     board = await start(dut)
-    codes = stimulus.fading_codes(DESIGN, PROTOCOL_ROWS, SEED + 2)
+    codes = stimulus.fading_codes(DESIGN, PROTOCOL_PERIODS, SEED + 2)
+    # First a stall that is sure to back up the whole core, whatever the seed.
+    board.sink.pause = True
+    board.send(codes[: len(codes) // 2])
+    await board.wait_for_backpressure()
     shares = [(0.3, 0.3), (0.0, 0.7), (0.7, 0.0)]
-    for (source_share, sink_share), rows in zip(shares, np.array_split(codes, 3), strict=True):
+    pieces = np.array_split(codes[len(codes) // 2 :], 3)
+    for (source_share, sink_share), rows in zip(shares, pieces, strict=True):
         board.stall(source_share, sink_share)
         board.send(rows)
         await board.drain()
@@ -133,7 +142,7 @@ async def random_stalls(dut: Any) -> None:
 async def reset_in_mid_stream(dut: Any) -> None:
     """A reset of one clock clears RAM, flags and beats under way, whether flowing or stalled."""
     board = await start(dut)
-    rubbish = stimulus.full_scale(DESIGN, DESIGN.reference.shortest_test + 4, SEED + 3)
+    rubbish = stimulus.full_scale(DESIGN, DESIGN.reference.shortest_test + 2, SEED + 3)
     for is_stalled in (False, True):
         board.send(rubbish[:2], [2 * CHANNELS])  # sets framing_error
         board.send(rubbish[2:])
@@ -142,19 +151,19 @@ async def reset_in_mid_stream(dut: Any) -> None:
         await ClockCycles(dut.aclk, 2 * FIGURES.latency if is_stalled else 1)
         await board.reset()
         board.sink.pause = False
-        board.send(stimulus.fading_codes(DESIGN, 3, SEED + 4))
+        board.send(stimulus.fading_codes(DESIGN, -(-3 // PILOTS), SEED + 4))
         await board.drain()
         board.expect_flag("framing_error", False)
 
 
 @cocotb.test()
 async def full_scale_input(dut: Any) -> None:
-    await check_overload(await start(dut), stimulus.full_scale(DESIGN, ROWS, SEED + 5))
+    await check_overload(await start(dut), stimulus.full_scale(DESIGN, PERIODS, SEED + 5))
 
 
 @cocotb.test()
 async def worst_case_input(dut: Any) -> None:
-    await check_overload(await start(dut), stimulus.worst_case(DESIGN, ROWS, SEED + 6))
+    await check_overload(await start(dut), stimulus.worst_case(DESIGN, PERIODS, SEED + 6))
 
 
 @cocotb.test()
@@ -164,10 +173,10 @@ async def misplaced_tlast(dut: Any) -> None:
     board.stall(0.2, 0.2)
     for length in sorted({2 * CHANNELS, CHANNELS + 1, CHANNELS - 1, 1} - {0, CHANNELS}):
         await board.reset()
-        codes = stimulus.fading_codes(DESIGN, 4, SEED + 7)
+        codes = stimulus.fading_codes(DESIGN, 1 + -(-3 // PILOTS), SEED + 7)
         board.send(codes[:1])
         await board.drain()
         board.expect_flag("framing_error", False)
-        board.send(codes[1:], [length, CHANNELS])
+        board.send(codes[1:], [length, *[CHANNELS] * PILOTS])
         await board.drain()
         board.expect_flag("framing_error", True)

@@ -203,8 +203,8 @@ class _Run:
 
     def _record(self, routings: list[Routing]) -> None:
         design = self._core.design
-        samples_per_row = design.spec.hardware.channels * design.reference.spacing
-        samples_per_mhz = 1e6 * samples_per_row / self._core.figures.clocks_per_row
+        samples_per_period = design.spec.hardware.channels * design.reference.period
+        samples_per_mhz = 1e6 * samples_per_period / self._core.figures.clocks_per_period
         self.results |= {
             "routed": True,
             "clock_mhz": self._mhz,

@@ -73,20 +73,22 @@ def _against_doppler(design: Design) -> Curve:
 
 def _tracking(design: Design) -> Plot:
     """A few fades of one channel through the bit-accurate model, once it has settled."""
-    reference, spacing = design.reference, design.reference.spacing
+    reference, period = design.reference, design.reference.period
     shown = min(round(_SHOWN_WAVELENGTHS / design.spec.channel.normalised_doppler), _MOST_SYMBOLS)
-    start = min(reference.settling * spacing, _MOST_SYMBOLS)
+    start = min(reference.settling * period, _MOST_SYMBOLS)
     start += max(reference.horizons.values()) + abs(reference.lag)
-    rows = (start + shown + abs(reference.lag)) // spacing + 1
-    truth, samples = stimulus.fading(design, rows, seed=0, channels=1)
+    periods = (start + shown + abs(reference.lag)) // period + 1
+    truth, samples = stimulus.fading(design, periods, seed=0, channels=1)
     outputs = design.fixed.model().process(samples[:, 0])
 
     symbols = start + np.arange(0, shown, -(-shown // _MOST_POINTS))
-    pilots = np.unique(symbols // spacing + 1)[:-1]
+    times = np.add.outer(period * np.arange(periods), reference.pilots).ravel()
+    pilots = np.flatnonzero((times >= start) & (times < start + shown))
+    pilots = pilots[:: len(pilots) // _MOST_POINTS + 1]
     plot = Plot("Tracking, bit-accurate", "symbol", "real part")
     with plot.drawing(width=10.6, height=3.0) as axes:
         axes.plot(symbols - start, truth[symbols, 0].real, "#bbbbbb", lw=4, label="true channel")
-        axes.plot(pilots * spacing - start, samples[pilots, 0].real, "k.", ms=2, label="input")
+        axes.plot(times[pilots] - start, samples[pilots, 0].real, "k.", ms=2, label="input")
         for name, horizon in reference.horizons.items():
             label = f"{name}, made {horizon} symbols before" if horizon else name
             values = outputs[name][symbols + reference.lag - horizon].real

@@ -45,9 +45,9 @@ def _show(kind: str, folder: Path, simulator: str | None, force: bool) -> Showin
     reference = design.reference
     # Icarus takes minutes for what Verilator does in a second.
     scored = _SCORED_SYMBOLS if verification.simulator == "verilator" else _SCORED_SYMBOLS // 40
-    margin = reference.settling * reference.spacing
+    margin = reference.settling * reference.period
     end_margin = max(reference.lag, *reference.horizons.values())
-    truth, samples = stimulus.fading(design, (margin + scored + end_margin) // reference.spacing, 1)
+    truth, samples = stimulus.fading(design, (margin + scored + end_margin) // reference.period, 1)
     with Outputs(force=force) as outputs:
         for name, array in {"channel.npy": truth, "input.npy": samples}.items():
             with outputs.stage(folder / name).open("wb") as file:

@@ -25,9 +25,9 @@ def check_netlist(
     if missing := [kind for kind in flow.unmodelled if kind in netlist.cell_counts()]:
         return {"result": "not simulated", "detail": f"Yosys has no model of {missing[0]}"}
     log.info("simulating the synthesised netlist against the model")
-    design, rows = core.design, core.design.reference.shortest_test + 2
+    design, periods = core.design, core.design.reference.shortest_test + 1
     codes = np.vstack(
-        [stimulus.fading_codes(design, rows, 0), stimulus.full_scale(design, rows, 0)]
+        [stimulus.fading_codes(design, periods, 0), stimulus.full_scale(design, periods, 0)]
     )
     model = design.fixed.model(design.spec.hardware.channels)
     expected = model.process_codes(codes)

@@ -21,7 +21,7 @@ class RtlModel(FixedModel):
 
     def __init__(self, core: GeneratedCore, simulator: Simulator) -> None:
         super().__init__(core.design.fixed, core.design.spec.hardware.channels)
-        self._core = core
+        self._core, self._partial = core, 0
         with contextlib.ExitStack() as resources:
             folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="fadecore-")))
             self._player = subprocess.Popen(
@@ -37,7 +37,8 @@ class RtlModel(FixedModel):
     def process_codes(self, codes: Integers) -> Integers:
         design = self._core.design
         inputs, outputs = input_packing(design).pack(codes), output_packing(design)
-        count = len(inputs) * design.reference.spacing
+        periods, self._partial = divmod(self._partial + len(codes), len(design.reference.pilots))
+        count = periods * design.reference.period * self._channels
         request = f"{len(inputs)} {count} {self._channels} {patience(self._core.figures)}\n"
         # The player answers while it reads, so one thread cannot do both.
         sender = threading.Thread(target=self._send, args=[request + to_hex(inputs)], daemon=True)

@@ -63,7 +63,8 @@ def run(
         raise InputError("--engine board and --port DEVICE go together: give both, or neither")
     chosen, samples = design(source), open_recording(recording)
     paths = _output_paths(chosen, estimate=output, prediction=prediction)
-    shape = (samples.rows * chosen.reference.spacing, *samples.shape[1:])
+    period, pilots = chosen.reference.period, len(chosen.reference.pilots)
+    shape = (samples.rows * period // pilots, *samples.shape[1:])
     inputs = source_files(source)
     if isinstance(recording, str | os.PathLike):
         inputs.append(Path(recording))
@@ -80,7 +81,7 @@ def run(
         else:
             model = BoardModel(chosen, samples.channels, port)
         stack.callback(model.close)
-        rows_per_chunk = max(1, _SAMPLES_PER_CHUNK // (samples.channels * chosen.reference.spacing))
+        rows_per_chunk = pilots * max(1, _SAMPLES_PER_CHUNK // (samples.channels * period))
         watched = _ClipCounter(chosen, samples, rows_per_chunk)
         progress = Progress(f"{engine} engine", shape[0], "rows")
         for chunk in aligned(model, chosen.reference, watched, shape[0]):
@@ -96,6 +97,11 @@ def run(
     clipped = watched.clipped if is_fixed else 0
     overflow = isinstance(model, FixedModel) and model.saturations > 0
     warnings = _warnings(chosen, clipped, overflow) if is_fixed else []
+    if samples.rows % pilots:
+        warnings.append(
+            f"the last block has {samples.rows % pilots} of its {pilots} pilots: "
+            "the last one stands in for the rest"
+        )
     return Result(arrays["estimate"], arrays.get("prediction"), clipped, overflow, warnings)
 
 

@@ -19,6 +19,9 @@ from fadecore.model.arrays import Integers
 from .beats import from_integers, patience, to_integers
 from .progress import Progress
 
+_LONG_CLOCKS = 200
+"""Longer than a pipeline, though not than the work on a whole block."""
+
 
 class Scoreboard:
     """`send` gives rows to the core and to the model; `drain` waits for the core's answers.
@@ -65,9 +68,10 @@ class Scoreboard:
         self.sink.set_pause_generator(self._pauses(sink_share))
 
     def _pauses(self, share: float) -> Iterator[bool]:
+        burst = min(self._patience, _LONG_CLOCKS) // 2
         while True:
             is_burst = self._random.random() < 0.01
-            yield from [self._random.random() < share] * (self._patience // 2 if is_burst else 1)
+            yield from [self._random.random() < share] * (burst if is_burst else 1)
 
     def send(self, codes: Integers, frame_lengths: list[int] | None = None) -> None:
         """Queue rows of input codes. `frame_lengths` puts tlast elsewhere than at the rows' ends.
@@ -106,7 +110,8 @@ class Scoreboard:
             received += row
             self._rows_checked += 1
             progress.advance()
-        await ClockCycles(self.dut.aclk, self._patience)
+        await self.source.wait()
+        await ClockCycles(self.dut.aclk, min(self._patience, _LONG_CLOCKS))
         self.expect_flag("overflow", self.model.saturations > 0)
         return self._outputs.unpack(from_integers(received, self._outputs.width))
 
@@ -115,6 +120,13 @@ class Scoreboard:
         goal = len(self.input_clocks) + beats
         while len(self.input_clocks) < goal:
             await RisingEdge(self.dut.aclk)
+
+    async def wait_for_backpressure(self) -> None:
+        """Wait until the core takes no more input, or there is none left."""
+        taken = -1
+        while taken < len(self.input_clocks):
+            taken = len(self.input_clocks)
+            await ClockCycles(self.dut.aclk, self._patience // 2)
 
     def expect_flag(self, name: str, expected: bool) -> None:
         actual = str(getattr(self.dut, name).value)
@@ -159,7 +171,7 @@ class Scoreboard:
                 self.input_clocks.append(clock)
             if answered and accepted:
                 self.output_clocks.append(clock)
-            if answered or (offered and taken) or not is_owed:
+            if answered or (offered and taken) or not (is_owed or offered):
                 idle = 0
             elif offered or self.source.idle():
                 idle += 1

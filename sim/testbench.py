@@ -16,12 +16,12 @@ _MOST_BEATS = 1 << 18
 def testbench_files(core: GeneratedCore) -> dict[str, str]:
     """NAME_tb.v and its two vector files: the spec's channel first, then full-scale input."""
     design, channels = core.design, core.design.spec.hardware.channels
-    rows = max(design.reference.shortest_test + 1, _CLOCKS // core.figures.clocks_per_row)
-    rows = max(2, min(rows, _MOST_BEATS // (channels * design.reference.spacing)))
-    overload = max(1, rows // 4)
+    periods = max(design.reference.shortest_test + 1, _CLOCKS // core.figures.clocks_per_period)
+    periods = max(2, min(periods, _MOST_BEATS // (channels * design.reference.period)))
+    overload = max(1, periods // 4)
     codes = np.vstack(
         [
-            stimulus.fading_codes(design, rows - overload, 0),
+            stimulus.fading_codes(design, periods - overload, 0),
             stimulus.full_scale(design, overload, 0),
         ]
     )

@@ -7,7 +7,7 @@ from hypothesis import settings
 from fadecore.cli.main import main
 from fadecore.sim import generate
 
-from support import small_tracker_spec, spline_spec
+from support import small_bem_spec, small_tracker_spec, spline_spec
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -31,6 +31,7 @@ def shipped(tmp_path_factory):
     """Generated folders by kind, made on first use. Tests must not change them."""
     specs = {
         "tracker": small_tracker_spec(hardware={"channels": 3}),
+        "bem": small_bem_spec(hardware={"channels": 3}),
         "spline": spline_spec(pilot_spacing=3, hardware={"channels": 3}, channel={"snr_db": 30}),
     }
     folders = {}

@@ -44,6 +44,22 @@ def spline_spec(*, gamma=7, channel=(), hardware=(), formats=(), name="dut", **e
     }
 
 
+def bem_spec(*, channel=(), hardware=(), formats=(), name="dut", **estimator):
+    """Zemen's case: 256 symbols with 10 pilots, for a Doppler of up to 3.9e-3."""
+    return {
+        "name": name,
+        "channel": {"symbol_rate": 1, "doppler": 3.9e-3, **dict(channel)},
+        "estimator": {"kind": "bem", "block": 256, "pilots": 10, **estimator},
+        "hardware": dict(hardware),
+        "formats": dict(formats),
+    }
+
+
+def small_bem_spec(*, channel=(), **changes):
+    changes = {"block": 24, "pilots": [1, 5, 12, 17, 22], "dimension": 3, **changes}
+    return bem_spec(channel={"doppler": 0.02, "snr_db": 25, **dict(channel)}, **changes)
+
+
 def designed(spec):
     """`design`, remembered for the whole test run."""
     return _designed(json.dumps(spec))
@@ -62,13 +78,13 @@ def simulated_error(chosen, part, rows, *, channels=16, channel=None, seed=1):
     """Each output's steady-state error on a generated channel; `part` is reference or fixed."""
     reference, channel = chosen.reference, channel or chosen.spec.channel
     fading = Fading(channel, channels, seed=seed)
-    truth = fading.generate((reference.settling + rows) * reference.spacing) / channel.rms
+    truth = fading.generate((reference.settling + rows) * reference.period) / channel.rms
     model = getattr(chosen, part).model(channels)
-    outputs = model.process(fading.add_noise(truth[:: reference.spacing] * channel.rms))
+    outputs = model.process(fading.add_noise(reference.at_pilots(truth) * channel.rms))
     errors = []
     for name, horizon in reference.horizons.items():
         ahead = horizon - reference.lag
-        emitted = np.arange(reference.settling * reference.spacing, len(truth) - max(ahead, 0))
+        emitted = np.arange(reference.settling * reference.period, len(truth) - max(ahead, 0))
         errors.append(
             np.mean(abs(outputs[name][emitted] / channel.rms - truth[emitted + ahead]) ** 2)
         )

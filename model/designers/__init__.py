@@ -2,10 +2,30 @@
 
 from ..designer import Designer
 from ..keys import Rule
+from .baselines import Hold, Linear
+from .bem import Bem
+from .deslauriers_dubuc import DeslauriersDubuc
+from .kaiser import Kaiser
 from .kalman_bem import KalmanBem
 from .spline import Spline
+from .transforms import Dct, Dft
+from .wiener import Wiener
 
-DESIGNERS: dict[str, type[Designer]] = {designer.kind: designer for designer in (KalmanBem, Spline)}
+DESIGNERS: dict[str, type[Designer]] = {
+    designer.kind: designer
+    for designer in (
+        KalmanBem,
+        Spline,
+        Bem,
+        Wiener,
+        Kaiser,
+        DeslauriersDubuc,
+        Dft,
+        Dct,
+        Linear,
+        Hold,
+    )
+}
 
 
 def find_designer(kind: object) -> type[Designer]:

@@ -4,7 +4,6 @@ The estimate is the sum of c[i] b_n(t - i T), (26), where the spline coefficient
 weighted sum of the pilots i - L2 to i + L1, (27).
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -13,28 +12,18 @@ import numpy as np
 
 from ..arrays import Floats
 from ..channel import Channel
-from ..designer import Designer
 from ..errors import InputError
 from ..keys import key
 from ..polyphase import Polyphase
-
-MAX_TAPS = 64
-_NOISE_FLOOR = 1e-14
-"""Keeps a noise-free design's weights finite where the spectrum leaves them undetermined."""
+from .interpolator import MAX_TAPS, NOISE_FLOOR, Interpolator, example
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spline(Designer):
+class Spline(Interpolator):
     kind: ClassVar[str] = "spline"
     title: ClassVar[str] = "local-spline interpolator"
-    example: ClassVar[Mapping[str, Any]] = {
-        "name": "interpolator",
-        "channel": {"symbol_rate": 12000, "doppler": 214.29, "snr_db": 40},
-        "estimator": {"pilot_spacing": 8},
-        "hardware": {"channels": 64},
-    }
+    example: ClassVar[Mapping[str, Any]] = example()
 
-    pilot_spacing: int = key("symbols from one pilot to the next", low=1, high=4096)
     order: int = key("0 nearest pilot, 1 linear, 2 parabolic, 3 cubic", 3, low=0, high=3)
     weights: str = key(
         "how pilots become spline coefficients",
@@ -59,12 +48,7 @@ class Spline(Designer):
 
     def check(self, channel: Channel) -> None:
         future, past = self.reach
-        if self.pilot_spacing * channel.normalised_doppler >= 0.5:
-            raise InputError(
-                f"estimator.pilot_spacing = {self.pilot_spacing} is too sparse for channel.doppler"
-                f" = {channel.doppler:g} Hz, which is at or past the pilots' Nyquist limit: use a "
-                f"spacing of at most {math.ceil(0.5 / channel.normalised_doppler) - 1}"
-            )
+        super().check(channel)
         fixed_reach = {"schoenberg": 0, "quasi-optimal": 1}.get(self.weights)
         if fixed_reach is not None and (future, past) != (fixed_reach, fixed_reach):
             raise InputError(
@@ -122,7 +106,7 @@ class Spline(Designer):
         overlap = phases.T @ phases / spacing
         lags = np.subtract.outer(np.arange(count), np.arange(count))
         noise = channel.noise * np.vectorize(lambda lag: np.trace(overlap, lag))(lags)
-        noise_rows = np.linalg.cholesky(noise + _NOISE_FLOOR * np.eye(count)).T
+        noise_rows = np.linalg.cholesky(noise + NOISE_FLOOR * np.eye(count)).T
         equations = np.vstack([signal.real, signal.imag, noise_rows])
         right_side = np.concatenate([target.real, target.imag, np.zeros(count)])
         return np.asarray(np.linalg.lstsq(equations, right_side)[0], np.float64)

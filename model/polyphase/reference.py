@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..arrays import Floats, frozen
-from ..bounds import interpolation_bound
+from ..bounds import interpolation_bound, interpolation_errors
 from ..channel import Channel
 from ..engine import Curve, FixedDesign, FloatDesign, Model, Signal
 from ..formats import FormatRequest
@@ -48,7 +48,7 @@ class Polyphase(FloatDesign):
         return {"estimate": 0}
 
     @property
-    def spacing(self) -> int:
+    def period(self) -> int:
         return len(self.phases)
 
     @property
@@ -64,28 +64,24 @@ class Polyphase(FloatDesign):
 
     def phase_errors(self, channel: Channel) -> Floats:
         """The error of each phase: Zakharov 2004 (28), as an integral over the spectrum."""
-        band = channel.doppler_spectrum.quadrature()
-        turn = 2j * np.pi * band.frequency
-        pilots = np.exp(np.outer(-self.spacing * np.arange(self.taps.shape[1]), turn))
-        wanted = np.exp(np.outer(np.arange(self.spacing) - self.delay, turn))
-        bias = np.abs(self.taps @ pilots - wanted) ** 2 @ band.power
-        return np.asarray(bias + channel.noise * np.sum(self.taps**2, axis=1))
+        times = -self.period * np.arange(self.taps.shape[1])
+        return interpolation_errors(channel, self.taps, times, np.arange(self.period) - self.delay)
 
     def predicted_error(self, channel: Channel) -> Floats:
         return np.array([self.phase_errors(channel).mean()])
 
     def bound(self, channel: Channel) -> Floats:
-        return np.array([interpolation_bound(channel, self.spacing)])
+        return np.array([interpolation_bound(channel, self.period)])
 
     def curves(self, channel: Channel) -> list[Curve]:
         errors = {"floating point": np.roll(self.phase_errors(channel), -self.delay)}
-        positions = np.arange(self.spacing, dtype=np.float64)
+        positions = np.arange(self.period, dtype=np.float64)
         return [Curve("Error between pilots", "symbols after a pilot", positions, errors)]
 
-    def impulse_responses(self, rows: int) -> dict[str, Floats]:
+    def impulse_responses(self, periods: int) -> dict[str, Floats]:
         taps = {"prefiltered": self.prefilter[:, None], "estimate": self.taps.T}
         return {
-            name: np.pad(response[:rows], ((0, max(0, rows - len(response))), (0, 0)))
+            name: np.pad(response[:periods], ((0, max(0, periods - len(response))), (0, 0)))
             for name, response in taps.items()
             if response.size
         }

@@ -81,12 +81,12 @@ class ResonatorBank(FloatDesign):
         title = "Error against horizon, with a read-out for each"
         return [Curve(title, "horizon (symbols)", steps, errors, self.horizon)]
 
-    def impulse_responses(self, rows: int) -> dict[str, Floats]:
-        corrected = np.empty((rows, len(self.gain)))
+    def impulse_responses(self, periods: int) -> dict[str, Floats]:
+        corrected = np.empty((periods, len(self.gain)))
         corrected[0] = self.gain
         done, leap = 1, self.loop.dynamics
-        while done < rows:
-            corrected[done : 2 * done] = corrected[: min(done, rows - done)] @ leap.T
+        while done < periods:
+            corrected[done : 2 * done] = corrected[: min(done, periods - done)] @ leap.T
             done, leap = 2 * done, leap @ leap
         turned = corrected @ transition_matrix(self.rotation).T
         innovation = np.concatenate([[1], -turned[:-1] @ observation_vector(len(self.gain))])

@@ -55,7 +55,7 @@ int main() {
     while (std::fgets(request, sizeof request, stdin)) {
         if (std::sscanf(request, "%ld %ld %ld %ld", &inputs, &outputs, &channels, &patience) != 4)
             return 1;
-        for (long idle = 0; outputs > 0; ++idle) {
+        for (long idle = 0; outputs > 0 || inputs > 0 || core.s_axis_tvalid; ++idle) {
             if (!core.s_axis_tvalid && inputs > 0) {
                 if (!read_beat(&core.s_axis_tdata)) return 1;
                 core.s_axis_tvalid = 1;
@@ -72,7 +72,7 @@ int main() {
             }
             if (idle > patience) return 1;
             tick(core);
-            if (taken) core.s_axis_tvalid = 0;
+            if (taken) core.s_axis_tvalid = idle = 0;
         }
         for (long clock = 0; clock < patience; ++clock) tick(core);  // the flag trails the data
         std::printf("%d\n", core.overflow);

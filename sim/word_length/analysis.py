@@ -54,24 +54,29 @@ def _ranges(design: Design) -> dict[str, dict[str, float]]:
 
 def _worst_case(design: Design) -> dict[str, Any]:
     """Every word's own worst input, through the bit-accurate model."""
-    rows = min(design.fixed.realised.settling, _MOST_ROWS // 4)
+    periods = min(design.fixed.realised.settling + 1, _MOST_ROWS // 4)
     words = sum(r.shape[1] + 1 for r in design.fixed.realised.impulse_responses(1).values())
     channels = min(words, 64)
     model = design.fixed.model(channels)
     outputs = design.fixed.decode(
-        model.process_codes(stimulus.worst_case(design, rows, 0, channels))
+        model.process_codes(stimulus.worst_case(design, periods, 0, channels))
     )
     peaks = {
         name: float(np.abs(o).max()) for name, o in zip(design.fixed.outputs, outputs, strict=True)
     }
-    return {"rows": rows, "saturations": int(model.saturations), "output_peaks": peaks}
+    return {
+        "rows": periods * len(design.reference.pilots),
+        "saturations": int(model.saturations),
+        "output_peaks": peaks,
+    }
 
 
-def _fading_chunks(design: Design, rows: int) -> Iterator[np.ndarray]:
-    fading, spacing = Fading(design.spec.channel, _CHANNELS), design.reference.spacing
-    step = max(1, _CHUNK_SYMBOLS // spacing)
-    for start in range(0, rows, step):
-        yield fading.add_noise(fading.generate(min(step, rows - start) * spacing)[::spacing])
+def _fading_chunks(design: Design, periods: int) -> Iterator[np.ndarray]:
+    fading, reference = Fading(design.spec.channel, _CHANNELS), design.reference
+    step = max(1, _CHUNK_SYMBOLS // reference.period)
+    for start in range(0, periods, step):
+        truth = fading.generate(min(step, periods - start) * reference.period)
+        yield fading.add_noise(reference.at_pilots(truth))
 
 
 def _noise_budget(design: Design) -> dict[str, dict[str, Any]]:
@@ -122,12 +127,10 @@ def _rounding_errors(design: Design, variants: list[FixedDesign]) -> tuple[Float
     """The power of the mean, and the variance, of each variant's distance from exact arithmetic."""
     channel, reference = design.spec.channel, design.fixed.realised
     settling = min(reference.settling, _MOST_ROWS)
-    scored = (
-        int(np.clip(40 / channel.normalised_doppler, 8192, _MOST_ROWS)) // reference.spacing + 1
-    )
+    scored = int(np.clip(40 / channel.normalised_doppler, 8192, _MOST_ROWS)) // reference.period + 1
     exact, models = reference.model(_CHANNELS), [variant.model(_CHANNELS) for variant in variants]
     sums = np.zeros((2, len(variants), len(reference.horizons)))
-    to_skip, count = settling * reference.spacing, 0
+    to_skip, count = settling * reference.period, 0
     for inputs in _fading_chunks(design, settling + scored):
         wanted, *actual = (
             to_components(list(m.process(inputs).values())) for m in (exact, *models)
@@ -143,11 +146,13 @@ def _rounding_errors(design: Design, variants: list[FixedDesign]) -> tuple[Float
 def _limit_cycles(design: Design) -> dict[str, dict[str, float | None]]:
     """What each output still does long after the input has gone to zero."""
     fixed, settling = design.fixed, min(design.fixed.realised.settling, _MOST_ROWS)
-    model, step = fixed.model(_CHANNELS), max(1, _CHUNK_SYMBOLS // design.reference.spacing)
-    for inputs in _fading_chunks(design, settling):
+    model, step = fixed.model(_CHANNELS), max(1, _CHUNK_SYMBOLS // design.reference.period)
+    for inputs in _fading_chunks(design, settling + 1):
         model.process(inputs)
     for _ in range(-(-3 * settling // step) + 1):
-        codes = model.process_codes(np.zeros((step, _CHANNELS, 2), np.int64))
+        codes = model.process_codes(
+            np.zeros((step * len(design.reference.pilots), _CHANNELS, 2), np.int64)
+        )
     powers = 2 * np.mean(fixed.decode(codes) ** 2, axis=(1, 2, 3)) / design.spec.channel.rms**2
     return {
         name: {

@@ -73,20 +73,20 @@ class Generated(Scenario):
         return repr((self.channel, self.samples, self.seed))
 
     def chunks(self, design: Design, trial: int) -> Iterator[Chunk]:
-        reference, spacing = design.reference, design.reference.spacing
+        reference, period = design.reference, design.reference.period
         seed = int(np.random.SeedSequence([self.seed, trial]).generate_state(1)[0])
         fading, model = Fading(self.channel, GROUPS, seed=seed), reference.model(GROUPS)
         aheads = [horizon - reference.lag for horizon in reference.horizons.values()]
         before, after = max(0, -min(aheads)), max(0, *aheads)
-        step = max(1, _SAMPLES_PER_CHUNK // (GROUPS * spacing))
-        scored = -(-self.samples * (4 if trial else 1) // (GROUPS * spacing))
+        step = max(1, _SAMPLES_PER_CHUNK // (GROUPS * period))
+        scored = -(-self.samples * (4 if trial else 1) // (GROUPS * period))
 
         truth = fading.generate(before + after)
         for total, is_scored in ((reference.settling, False), (scored, True)):
             for start in range(0, total, step):
-                symbols = min(step, total - start) * spacing
+                symbols = min(step, total - start) * period
                 truth = np.vstack([truth[len(truth) - before - after :], fading.generate(symbols)])
-                inputs = fading.add_noise(truth[before : before + symbols : spacing])
+                inputs = fading.add_noise(reference.at_pilots(truth[before : before + symbols]))
                 exact = to_components(list(model.process(inputs).values()))
                 if not is_scored:
                     yield Chunk(inputs)
@@ -113,20 +113,27 @@ class Recorded(Scenario):
             total.update(chunk.tobytes())
         return total.hexdigest()
 
-    def check(self) -> None:
-        if self.recording.rows < 8 * GROUPS:
+    def check(self, design: Design) -> None:
+        fewest = 8 * GROUPS * len(design.reference.pilots)
+        if self.recording.rows < fewest:
             raise InputError(
                 f"{self.recording.name} has {self.recording.rows} rows, too few for a confidence "
-                f"interval: give at least {8 * GROUPS}"
+                f"interval: give at least {fewest}"
             )
 
     def chunks(self, design: Design, trial: int) -> Iterator[Chunk]:
-        reference, rows, channels = design.reference, self.recording.rows, self.recording.channels
-        first, end = (rows // 2, rows) if trial else (min(reference.settling, rows // 4), rows // 2)
+        reference, channels = design.reference, self.recording.channels
+        pilots = len(reference.pilots)
+        periods = self.recording.rows // pilots
+        first, end = (
+            (periods // 2, periods)
+            if trial
+            else (min(reference.settling, periods // 4), periods // 2)
+        )
         error = reference.predicted_error(self.channel) * self.channel.rms**2
         model = reference.model(channels)
-        step = max(1, _SAMPLES_PER_CHUNK // (channels * reference.spacing))
-        edges = [0, *np.linspace(first, end, GROUPS + 1).astype(int)]
+        step = pilots * max(1, _SAMPLES_PER_CHUNK // (channels * reference.period))
+        edges = [0, *np.linspace(first, end, GROUPS + 1).astype(int) * pilots]
         for group in range(-1, GROUPS):
             for inputs in self.recording.chunks(step, edges[group + 1], edges[group + 2]):
                 targets = to_components(list(model.process(inputs).values()))

@@ -161,7 +161,7 @@ def _scenarios(
     if recording is not None:
         opened = open_recording(recording)
         recorded = Recorded(f"the recording {Path(opened.name).name}", own, opened)
-        recorded.check()
+        recorded.check(start)
         scenarios = [recorded]
     for entry in further:
         if isinstance(entry, Mapping):

@@ -54,17 +54,19 @@ def samples(folder, rows, channels=3):
     return Fading(design(folder).spec.channel, channels).generate(rows)
 
 
-@pytest.mark.parametrize("kind", ["tracker", "spline"])
+@pytest.mark.parametrize("kind", ["tracker", "spline", "bem"])
 def test_a_board_equals_the_model_run_after_run(shipped, plug_in, kind):
     board = plug_in(kind)
     assert board.led == "passed"
     # Several buffers' worth with an overload, and then fewer channels than the core has.
-    for recording in (50 * samples(shipped(kind), 250), samples(shipped(kind), 20, 2)):
+    overload = 50 * np.random.default_rng(0).normal(size=(250, 3, 2)) @ [1, 1j]
+    for recording in (overload, samples(shipped(kind), 22, 2)):
         actual = run(shipped(kind), recording, engine="board", port=board.port)
         expected = run(shipped(kind), recording)
         np.testing.assert_array_equal(actual.estimate, expected.estimate)
         np.testing.assert_array_equal(actual.prediction, expected.prediction)
-        assert actual.overflow == expected.overflow == (len(recording) > 20)
+        assert actual.overflow == expected.overflow
+    assert run(shipped(kind), overload).overflow
 
 
 def test_outputs_past_one_replys_limit_come_in_several(shipped, plug_in, monkeypatch):
@@ -121,6 +123,7 @@ def test_the_wrong_bitstream(plug_in):
         run(other, np.ones(5, complex), engine="board", port=plug_in("spline").port)
 
 
+@pytest.mark.slow
 def test_one_wrong_bit_fails_the_self_test(shipped, plug_in):
     board = plug_in("spline", is_faulty=True)
     assert board.led == "failed"

@@ -11,8 +11,9 @@ from fadecore.sim import stimulus
 from fadecore.sim.core import GeneratedCore
 from fadecore.sim.rtl import RtlModel
 from fadecore.sim.simulators import find_simulator
+from fadecore.sim.verilator import Verilator
 
-from support import designed, small_tracker_spec, spline_spec, tracker_spec
+from support import designed, small_bem_spec, small_tracker_spec, spline_spec, tracker_spec
 
 
 def hardware(channels, clocks, **more):
@@ -30,6 +31,13 @@ CASES = {
     "tracker, coefficients that are wires": small_tracker_spec(
         hardware=hardware(3, 1), formats={"gain": 3, "rotation": 3, "estimate_weights": 3}
     ),
+    "bem, one channel": small_bem_spec(hardware=hardware(1, 2)),
+    "bem, two multipliers": small_bem_spec(
+        hardware=hardware(3, 8), formats={"rounding": "half-even"}
+    ),
+    "dft, as many pilots as symbols": spline_spec(
+        kind="dft", taps=4, pilot_spacing=1, hardware=hardware(2, 1)
+    ),
     "spline, one channel": spline_spec(hardware=hardware(1, 1), pilot_spacing=5),
     "spline, two multipliers": spline_spec(
         hardware=hardware(2, 16), formats={"rounding": "half-even", "phases": 5}
@@ -40,10 +48,12 @@ CASES = {
 }
 
 
-def assert_equal_to_the_model(spec, simulator, rows):
+def assert_equal_to_the_model(spec, simulator, rows, folder):
     chosen = designed(spec)
     core = GeneratedCore.build(chosen)
     assert len(re.findall(r"assign .* \* ", core.verilog)) == core.figures.multipliers
+    (folder / "dut.v").write_text(core.verilog)
+    assert "%" not in Verilator().call(["--lint-only", "-Wall", "dut.v"], folder)
     model = chosen.fixed.model(chosen.spec.hardware.channels)
     with contextlib.closing(RtlModel(core, find_simulator(simulator))) as rtl:
         for make in (stimulus.fading_codes, stimulus.full_scale, stimulus.worst_case):
@@ -53,13 +63,14 @@ def assert_equal_to_the_model(spec, simulator, rows):
 
 
 @pytest.mark.parametrize("spec", CASES.values(), ids=CASES)
-def test_rtl_equals_the_model(spec, quick_simulator):
-    assert_equal_to_the_model(spec, quick_simulator, 20)
+def test_rtl_equals_the_model(spec, quick_simulator, tmp_path):
+    assert_equal_to_the_model(spec, quick_simulator, 20, tmp_path)
 
 
 @pytest.mark.parametrize("spec", [small_tracker_spec, spline_spec])
-def test_4096_channels(spec):
-    assert_equal_to_the_model(spec(hardware=hardware(4096, 1)), "verilator", 10)
+@pytest.mark.slow
+def test_4096_channels(spec, tmp_path):
+    assert_equal_to_the_model(spec(hardware=hardware(4096, 1)), "verilator", 10, tmp_path)
 
 
 def test_the_tracker_shares_multipliers_from_86_down_to_2():
@@ -73,8 +84,9 @@ def test_the_tracker_shares_multipliers_from_86_down_to_2():
         assert count <= 2 * 2 * -(-43 // clocks)
 
 
+@pytest.mark.slow
 def test_the_spline_shares_multipliers_from_10_down_to_2():
     specs = [spline_spec(hardware=hardware(64, clocks)) for clocks in (1, 2, 4, 8)]
     figures = [GeneratedCore.build(designed(spec)).figures for spec in specs]
     assert [each.multipliers for each in figures] == [10, 5, 3, 2]
-    assert [each.clocks_per_row for each in figures] == [512, 1024, 2048, 4096]
+    assert [each.clocks_per_period for each in figures] == [512, 1024, 2048, 4096]

@@ -8,7 +8,7 @@ from fadecore.sim.verilator import Verilator
 
 from support import designed, spline_spec
 
-KINDS = pytest.mark.parametrize("kind", ["tracker", "spline"])
+KINDS = pytest.mark.parametrize("kind", ["tracker", "spline", "bem"])
 
 
 @KINDS

@@ -5,14 +5,17 @@ import pytest
 
 from fadecore.model import InputError, design
 
-from support import ROOT, designed, small_tracker_spec, spline_spec
+from support import ROOT, designed, small_bem_spec, small_tracker_spec, spline_spec
 
 
-@pytest.mark.parametrize("spec", [small_tracker_spec(), spline_spec(weights="schoenberg")])
+@pytest.mark.parametrize(
+    "spec", [small_tracker_spec(), small_bem_spec(), spline_spec(weights="schoenberg")]
+)
 def test_a_stored_design_loads_whole(spec, tmp_path):
     stored = designed(spec).to_json()
     (tmp_path / "design.json").write_text(json.dumps(stored))
     assert design(tmp_path).to_json() == stored
+    assert design(tmp_path).spec == designed(spec).spec
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,12 @@ from fadecore.model import Fading, InputError
 from fadecore.model.arrays import to_components
 from fadecore.sim.stimulus import worst_case
 
-from support import db, designed, small_tracker_spec, spline_spec, tracker_spec
+from support import db, designed, small_bem_spec, small_tracker_spec, spline_spec, tracker_spec
 
 SPECS = pytest.mark.parametrize(
-    "spec", [small_tracker_spec(), spline_spec()], ids=["resonator-bank", "polyphase"]
+    "spec",
+    [small_tracker_spec(), spline_spec(), small_bem_spec()],
+    ids=["resonator-bank", "polyphase", "block-projection"],
 )
 
 
@@ -42,7 +44,7 @@ def test_the_worst_case_input_reaches_the_l1_gain(spec):
     samples = limits.decode(worst_case(chosen, 300, 0)) @ [1, 1j]
     for name, rows in realised.model(8).process(samples).items():
         gain = abs(realised.impulse_responses(300)[name]).sum(axis=0).max()
-        peak = abs(to_components(rows[-realised.spacing :])).max()
+        peak = abs(to_components(rows[-realised.period :])).max()
         assert peak == pytest.approx(gain * limits.full_scale, rel=1e-3)
 
 
@@ -54,16 +56,17 @@ def test_the_worst_case_input_reaches_the_l1_gain(spec):
         tracker_spec(formats={"innovation": 12}),
         tracker_spec(hardware={"input_bits": 8}),
         spline_spec(formats={"prefiltered": 10}),
+        small_bem_spec(formats={"expansion": 10, "rounding": "truncate"}),
         spline_spec(formats={"estimate": 9, "rounding": "truncate"}),
     ],
 )
 def test_predicted_rounding_noise_is_within_1_db_of_simulation(spec):
     chosen = designed(spec)
     fading, reference = Fading(chosen.spec.channel, 8, seed=2), chosen.reference
-    samples = fading.add_noise(fading.generate(8000 * reference.spacing)[:: reference.spacing])
+    samples = fading.add_noise(reference.at_pilots(fading.generate(8000 * reference.period)))
     exact = chosen.fixed.realised.model(8).process(samples)
     rounded = chosen.fixed.model(8).process(samples)
-    start = reference.settling * reference.spacing
+    start = reference.settling * reference.period
     measured = [np.mean(abs(rounded[name] - exact[name])[start:] ** 2) for name in exact]
     predicted = sum(chosen.fixed.rounding_noise(chosen.spec.channel).values())
     np.testing.assert_allclose(db(measured), db(predicted), atol=1)
@@ -74,7 +77,7 @@ def test_predicted_rounding_noise_is_within_1_db_of_simulation(spec):
 )
 def test_default_formats_do_not_saturate_on_the_specs_channel_from_reset(spec):
     chosen = designed(spec)
-    fading, spacing = Fading(chosen.spec.channel, 256, seed=3), chosen.reference.spacing
+    fading, spacing = Fading(chosen.spec.channel, 256, seed=3), chosen.reference.period
     model = chosen.fixed.model(256)
     model.process(fading.add_noise(fading.generate(1000 * spacing)[::spacing]))
     assert model.saturations == 0

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from fadecore.model import Format, InputError, design
 from fadecore.model.formats import ROUNDINGS
 
-from support import designed, small_tracker_spec, spline_spec
+from support import designed, small_bem_spec, small_tracker_spec, spline_spec
 
 
 class FxpmathArithmetic:
@@ -89,7 +89,19 @@ def interpolate(fixed, codes, arithmetic):
     return [list(filtered(spline, fixed.phases, "prefiltered", "phases", "estimate"))]
 
 
+def project(fixed, codes, arithmetic):
+    def product(matrix, rows, source, coefficient, target):
+        source, coefficient, target = (fixed.formats[n] for n in (source, coefficient, target))
+        values = [arithmetic.load(row, source) for row in rows]
+        totals = (dot([arithmetic.load(w, coefficient) for w in row], values) for row in matrix)
+        return [arithmetic.codes(arithmetic.store(total, target), target) for total in totals]
+
+    expansion = product(fixed.projection, codes[:5], "input", "projection", "expansion")
+    return [product(fixed.basis, expansion, "expansion", "basis", "estimate")]
+
+
 ENGINES = [
+    (small_bem_spec, project),
     (small_tracker_spec, track),
     (lambda **k: spline_spec(pilot_spacing=2, **k), interpolate),
 ]
@@ -109,7 +121,9 @@ def random_case(data, spec, lengths):
     return dataclasses.replace(chosen.fixed, formats=formats), codes
 
 
-@pytest.mark.parametrize(("spec", "oracle"), ENGINES, ids=["resonator-bank", "polyphase"])
+@pytest.mark.parametrize(
+    ("spec", "oracle"), ENGINES, ids=["block-projection", "resonator-bank", "polyphase"]
+)
 @settings(max_examples=15)
 @given(data=st.data())
 def test_equal_to_fxpmath(spec, oracle, data):
@@ -121,7 +135,9 @@ def test_equal_to_fxpmath(spec, oracle, data):
     np.testing.assert_array_equal(ours, oracle(fixed, codes, FxpmathArithmetic))
 
 
-@pytest.mark.parametrize(("spec", "oracle"), ENGINES, ids=["resonator-bank", "polyphase"])
+@pytest.mark.parametrize(
+    ("spec", "oracle"), ENGINES, ids=["block-projection", "resonator-bank", "polyphase"]
+)
 @given(data=st.data())
 def test_equal_to_exact_arithmetic_up_to_64_bits(spec, oracle, data):
     fixed, codes = random_case(data, spec(), st.integers(3, 41) | st.just(41))

@@ -7,7 +7,7 @@ from fadecore.model import InputError, Spec, design, load_spec
 from fadecore.model.designers import DESIGNERS
 from fadecore.model.template import template
 
-from support import EXAMPLES, small_tracker_spec, spline_spec, tracker_spec
+from support import EXAMPLES, bem_spec, small_tracker_spec, spline_spec, tracker_spec
 
 
 def without(spec, table, key):
@@ -52,6 +52,18 @@ REFUSALS = [
     (small_tracker_spec(formats={"states": 9}), "did you mean 'state'"),
     (small_tracker_spec(formats={"gain": {"rounding": "truncate"}}), "formats.gain.rounding"),
     (spline_spec(gamma=2), "use a spacing of at most 7"),
+    (spline_spec(kind="dd", pilot_spacing=6), "power of two"),
+    (spline_spec(kind="dd", order=4), "must be odd"),
+    (spline_spec(kind="kaiser", order=2, taps=6), "twice order"),
+    (spline_spec(kind="kaiser", sinc_spacing=40), "use 8 (pilot_spacing) to 28"),
+    (spline_spec(kind="hold", order=1), "unknown key 'estimator.order'"),
+    (spline_spec(kind="dft", taps=4, dimension=5), "at most taps = 4"),
+    (bem_spec(pilots=1), "a block of 256 needs at least 2"),
+    (bem_spec(pilots=0), "use 1 to 256"),
+    (bem_spec(pilots=[5, 5, 90]), "in rising order"),
+    (bem_spec(pilots=[5, 90, 256]), "from 0 to 255"),
+    (bem_spec(pilots=[5, "a"]), "estimator.pilots = 'a'"),
+    (bem_spec(dimension=11), "more than 10 pilots can determine"),
     (spline_spec(order=4), "estimator.order = 4"),
     (spline_spec(weights="schoenberg", future=2), 'weights = "optimal"'),
     (spline_spec(future=-3, past=1), "make it 1 to 64"),

@@ -16,7 +16,7 @@ from fadecore.model import Fading, InputError, ToolError
 from fadecore.sim import build, generate, run
 from fadecore.sim.core import GeneratedCore
 
-from support import EXAMPLES, small_tracker_spec, spline_spec, tracker_spec
+from support import EXAMPLES, bem_spec, small_tracker_spec, spline_spec, tracker_spec
 
 PINS = {
     "icebreaker": ("clk12_0", "led_1", "led_0", "~"),
@@ -126,6 +126,7 @@ def test_a_bitstream_whose_netlist_passes_its_self_test_and_serves_the_host(
     [
         ("xilinx7", tracker_spec(hardware={"channels": 1024, "clocks_per_sample": 16}), 8, 29),
         ("xilinx7", spline_spec(hardware={"channels": 16}), 10, 0),
+        ("ecp5", bem_spec(dimension=5, hardware={"channels": 8}), 11, 5),
         ("ice40", spline_spec(hardware={"channels": 64, "clocks_per_sample": 8}), 3, 14),
     ],
 )

@@ -23,6 +23,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
 
 
+@pytest.mark.slow
 def test_spec_and_stored_design_give_the_same_bytes_and_no_paths(shipped, copy_of, tmp_path):
     original = contents(shipped("tracker"))
     assert list(original) == FILES
@@ -55,7 +56,7 @@ def test_another_cores_folder_is_refused(copy_of):
         generate(spline_spec(name="second"), copy_of("spline"))
 
 
-@pytest.mark.parametrize("kind", ["tracker", "spline"])
+@pytest.mark.parametrize("kind", ["tracker", "spline", "bem"])
 def test_the_datasheet_is_complete_and_self_contained(shipped, kind):
     page = (shipped(kind) / "datasheet.html").read_text()
     tags = []

@@ -21,7 +21,15 @@ from fadecore.sim.word_length.evaluator import Evaluator
 from fadecore.sim.word_length.problem import Problem
 from fadecore.sim.word_length.scenarios import Generated
 
-from support import EXAMPLES, db, designed, simulated_error, small_tracker_spec, spline_spec
+from support import (
+    EXAMPLES,
+    db,
+    designed,
+    simulated_error,
+    small_bem_spec,
+    small_tracker_spec,
+    spline_spec,
+)
 
 SPLINE = spline_spec(pilot_spacing=4, channel={"snr_db": 35}, hardware={"channels": 16})
 QUICK = {"max_loss_db": 0.2, "samples": 1 << 14, "workers": 1}
@@ -86,6 +94,7 @@ def test_the_noise_budget_is_within_1_db_of_simulation(finished):
         assert entry["simulated_db"] == pytest.approx(entry["predicted_db"], abs=1)
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_true_loss_about_95_times_in_100():
     start = designed(SPLINE)
     problem = Problem(start, False, {})
@@ -99,6 +108,7 @@ def test_the_interval_covers_the_true_loss_about_95_times_in_100():
     assert 52 <= covered < 60
 
 
+@pytest.mark.slow
 def test_an_interrupted_study_resumes_to_the_same_result(finished, tmp_path):
     folder, whole = finished
     checkpoint = (folder / "checkpoint.jsonl").read_text()
@@ -110,6 +120,7 @@ def test_an_interrupted_study_resumes_to_the_same_result(finished, tmp_path):
     assert study(SPLINE, tmp_path, **QUICK).computed == 0
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_same_result(finished):
     assert study(SPLINE, **QUICK | {"workers": 2}).results == finished[1].results
 
@@ -212,6 +223,7 @@ def test_the_reference_tracker_saves_a_fifth_of_its_bits_and_passes_verify(tmp_p
     assert verify(tmp_path / "spec.toml").passed
 
 
+@pytest.mark.slow
 def test_pins_scenarios_and_an_absolute_limit():
     quiet = {"rms": 0.25, "snr_db": 45}
     found = study(
@@ -229,6 +241,18 @@ def test_pins_scenarios_and_an_absolute_limit():
     assert 0.2 < loss_db(chosen, channel=other)[0] <= 1
 
 
+@pytest.mark.slow
+def test_a_block_engine_is_studied_like_any_other():
+    found = study(small_bem_spec(), **QUICK)
+    assert found.met
+    assert 0.02 < loss_db(found.design, channels=4)[0] <= 0.2
+    entry = found.results["analysis"]["noise_budget"]["expansion"]["estimate"]
+    assert entry["simulated_db"] == pytest.approx(entry["predicted_db"], abs=1)
+    pilots = found.design.reference.at_pilots(Fading(found.design.spec.channel).generate(24 * 300))
+    assert study(small_bem_spec(), recording=pilots[:-2], **QUICK).met
+
+
+@pytest.mark.slow
 def test_a_recording_sets_the_word_lengths(finished):
     """It is ten times weaker than the spec says, which coefficients can profit from."""
     pilots = 0.1 * Fading(designed(SPLINE).spec.channel, 4).generate(8000)[::4]
@@ -240,6 +264,7 @@ def test_a_recording_sets_the_word_lengths(finished):
     )
 
 
+@pytest.mark.slow
 def test_worst_case_ranges_never_saturate_and_have_no_bit_to_spare():
     spec = small_tracker_spec(
         formats={"rotation": 10, "gain": 10, "estimate_weights": 12, "prediction_weights": 12}
@@ -272,6 +297,7 @@ def test_limit_cycles_and_bias_are_measured():
     assert analyse(problem, [problem.ample()])[0]["limit_cycles"]["estimate"]["peak_steps"] == 0
 
 
+@pytest.mark.slow
 def test_an_overflow_probability_sets_the_ranges():
     found = study(SPLINE, overflow_probability=0.01, **QUICK | {"max_loss_db": 20})
     assert found.design.fixed.formats["input"].full_scale == 2
@@ -280,6 +306,7 @@ def test_an_overflow_probability_sets_the_ranges():
     assert np.mean(abs(pilots.real) > 2) == pytest.approx(predicted, rel=0.2)
 
 
+@pytest.mark.slow
 def test_an_impossible_limit_exits_1_with_the_closest_design(cli, tmp_path):
     (tmp_path / "in.toml").write_text(tomli_w.dumps(SPLINE))
     options = ["--max-loss-db", 0.1, "--pin", "input=8", "--samples", 4096, "--workers", 1]
@@ -294,6 +321,7 @@ def test_an_impossible_limit_exits_1_with_the_closest_design(cli, tmp_path):
     assert loss_db(closest) == pytest.approx(loss_db(ideal), abs=0.2)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_samples():
     start = designed(small_tracker_spec())
     problem, peaks = Problem(start, False, {}), []

@@ -15,7 +15,7 @@ def simulate(folder, tmp_path, standard="2012"):
 
 
 @pytest.mark.parametrize("standard", ["2005", "2012"])
-@pytest.mark.parametrize("kind", ["tracker", "spline"])
+@pytest.mark.parametrize("kind", ["tracker", "spline", "bem"])
 def test_the_bench_passes(shipped, kind, standard, tmp_path):
     status, output = simulate(shipped(kind), tmp_path, standard)
     assert status == 0

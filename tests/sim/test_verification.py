@@ -7,7 +7,7 @@ import pytest
 from fadecore.model import InputError, ToolError
 from fadecore.sim import generate, verify
 
-from support import EXAMPLES, small_tracker_spec, spline_spec
+from support import EXAMPLES, small_bem_spec, small_tracker_spec, spline_spec
 
 SIMULATORS = ["verilator", pytest.param("icarus", marks=pytest.mark.icarus)]
 
@@ -29,7 +29,7 @@ def edit_design(folder, change):
 
 
 @pytest.mark.parametrize("simulator", SIMULATORS)
-@pytest.mark.parametrize("kind", ["tracker", "spline"])
+@pytest.mark.parametrize("kind", ["tracker", "spline", "bem"])
 def test_a_generated_core_passes(shipped, kind, simulator, tmp_path):
     junit = tmp_path / "report.xml"
     waves = tmp_path / "waves.vcd" if kind == "spline" else None
@@ -89,9 +89,9 @@ def test_other_faults_fail(copy_of, quick_simulator, pattern, replacement, check
 @pytest.mark.slow
 def test_a_datasheet_that_promises_too_much_fails(copy_of, quick_simulator):
     folder = copy_of("spline")
-    edit_design(folder, lambda d: d["figures"].update(clocks_per_row=8))
+    edit_design(folder, lambda d: d["figures"].update(clocks_per_period=8))
     assert failures(verify(folder, simulator=quick_simulator, rows=6)) == {
-        "timing": "clocks_per_row is 9; the datasheet says 8"
+        "timing": "clocks_per_period is 9; the datasheet says 8"
     }
 
 
@@ -109,6 +109,8 @@ def test_a_core_that_equals_its_model_but_not_floating_point_fails(quick_simulat
     [
         EXAMPLES / "tracker.toml",
         EXAMPLES / "cubic-spline.toml",
+        EXAMPLES / "slepian-bem.toml",
+        small_bem_spec(hardware={"channels": 5}, block=4, pilots=4, dimension=4),
         small_tracker_spec(hardware={"channels": 1, "clocks_per_sample": 5}),
         small_tracker_spec(
             hardware={"channels": 2, "clocks_per_sample": 64},

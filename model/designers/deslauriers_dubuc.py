@@ -1,0 +1,49 @@
+"""Deslauriers-Dubuc interpolation, after Dong 2007, (16) and (17)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..arrays import Floats
+from ..channel import Channel
+from ..errors import InputError
+from ..keys import key
+from ..polyphase import Polyphase
+from .interpolator import Interpolator, example
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeslauriersDubuc(Interpolator):
+    kind: ClassVar[str] = "dd"
+    title: ClassVar[str] = "Deslauriers-Dubuc interpolator"
+    example: ClassVar[Mapping[str, Any]] = example()
+
+    order: int = key("D: the odd degree of the polynomial for each midpoint", 3, low=1, high=15)
+
+    def check(self, channel: Channel) -> None:
+        super().check(channel)
+        if self.order % 2 == 0:
+            raise InputError(f"estimator.order = {self.order} must be odd: use {self.order + 1}")
+        if self.pilot_spacing.bit_count() != 1:
+            raise InputError(
+                f"estimator.pilot_spacing = {self.pilot_spacing} must be a power of two, since "
+                'each refinement halves it: change it, or use kind = "kaiser"'
+            )
+
+    def design(self, channel: Channel) -> Polyphase:
+        nodes = np.arange(-self.order, self.order + 1, 2)  # in half steps from the midpoint
+        mask = np.zeros(2 * self.order + 1)
+        mask[self.order] = 1
+        mask[::2] = [np.prod([x / (x - node) for x in nodes if x != node]) for node in nodes]
+        fundamental: Floats = np.ones(1)
+        for _ in range(self.pilot_spacing.bit_length() - 1):
+            stuffed = np.zeros(2 * len(fundamental) - 1)
+            stuffed[::2] = fundamental
+            fundamental = np.convolve(stuffed, mask)
+        reach = len(fundamental) // 2
+        support = np.arange(-reach, reach + 1)
+        # At a narrow spacing the function ends before the 2 D taps of (17) do.
+        taps = 2 * (reach // self.pilot_spacing + 1)
+        return self.from_kernel(lambda ages: np.interp(ages, support, fundamental, 0, 0), taps)
