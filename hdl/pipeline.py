@@ -114,6 +114,13 @@ class Pipeline:
         self._load(captured, word.value, word.time)
         return replace(word, value=captured, time=word.time + 1, hold=self.interval)
 
+    def register_always(self, name: str, word: Word) -> Word:
+        """As `register`, but loaded in every clock: it needs no enable, and holds for just one."""
+        captured = Signal(word.shape, name=self.name(name), reset_less=True)
+        self.inventory.register_bits += len(captured)
+        self.m.d.sync += captured.eq(word.value)
+        return replace(word, value=captured, time=word.time + 1, hold=1)
+
     def at(self, word: Word, time: int) -> Value:
         """`word` in clock `time` of its token, through a delay line that all its users share."""
         if word.is_constant:

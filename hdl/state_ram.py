@@ -56,8 +56,8 @@ class StateRam:
         for field, like in self._fields.items():
             word = replace(like, value=stored[field], time=time, hold=1)
             if not self._immediate:
-                # With nothing in between, this can be the block RAM's own output register.
-                word = replace(pipeline.register(f"{field}_read", word), hold=1)
+                # With no enable and nothing in between, it can be the block RAM's own register.
+                word = pipeline.register_always(f"{field}_read", word)
             word = pipeline.select(fresh, constant(0, like.fraction), word)
             words[field] = pipeline.named(f"{field}_stored", word)
         return words
