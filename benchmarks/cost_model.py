@@ -1,7 +1,7 @@
 """The study's cost model beside real synthesis, over a spread of cores and all three families.
 
 With --fit, it also prints the LUT weights that fit the first set of cores best. The second set
-never takes part in a fit.
+takes no part in that fit.
 """
 
 import json

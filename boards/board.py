@@ -31,6 +31,8 @@ class Board:
     fail_led: int
     loader_name: str
     """What openFPGALoader calls it."""
+    held_high: tuple[tuple[str, str], ...] = ()
+    """Pins that the board needs high, each as a resource and its subsignal."""
 
     @property
     def input_mhz(self) -> float:
@@ -90,6 +92,8 @@ class Top(Elaboratable):
             "pass_led": (platform.request("led", board.pass_led, dir="-"), system.passed),
             "fail_led": (platform.request("led", board.fail_led, dir="-"), system.failed),
         }
+        for resource, pin in board.held_high:
+            outputs[pin] = (getattr(platform.request(resource, dir="-"), pin), 1)
         for name, (port, value) in outputs.items():
             m.submodules[name] = buffer = io.Buffer("o", port)
             m.d.comb += buffer.o.eq(value)

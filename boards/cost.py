@@ -8,7 +8,6 @@ from fadecore.hdl.inventory import Inventory, Multiplier, Ram, Rom
 
 from .families import DspShape, Family, RamCell, Resources
 
-_ROM_PRICE_PER_BIT = 1 / 16
 _PRICE_OF_A_REGISTER = 2
 
 
@@ -107,7 +106,7 @@ def _map_rom(rom: Rom, family: Family) -> tuple[int, int]:
     varying = [column for column in columns if len(set(column)) > 1]
     depth, blocks = len(rom.codes), [cell for cell in family.ram_cells if cell.blocks]
     plan = min(_plans(len(varying), depth, blocks, is_rom=True), key=lambda plan: plan.price)
-    if plan.cell is not None and plan.price < len(varying) * depth * _ROM_PRICE_PER_BIT:
+    if plan.cell is not None and plan.price < len(varying) * depth / 2**family.lut_inputs:
         return plan.cells * plan.cell.blocks, 0
     leaves = -(-depth // 2**family.lut_inputs)
     return 0, len(set(varying)) * (2 * leaves - 1)  # a tree of multiplexers joins the leaves

@@ -14,4 +14,5 @@ ULX3S_85F = Board(
     pass_led=2,
     fail_led=0,
     loader_name="ulx3s",
+    held_high=(("esp32", "gpio0"),),  # left low, it can make the ESP32 reload the FPGA
 )

@@ -127,7 +127,9 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     verify = command("verify", "co-simulate the Verilog against the models, with cocotb")
     verify.add_argument("spec", metavar="SPEC", help=_SPEC_HELP)
     add_simulator(verify)
-    verify.add_argument("--junit", metavar="FILE.xml", help="write a JUnit report")
+    verify.add_argument(
+        "--junit", metavar="FILE.xml", help="the JUnit report; default: verify-results.xml"
+    )
     verify.add_argument("--waves", metavar="FILE.vcd", help="write waveforms")
     verify.add_argument("--seed", type=int, default=0, help="for channels and stalls; default: 0")
     verify.add_argument("--rows", type=int, help="input rows in each test; default: 2500 clocks")

@@ -1,8 +1,10 @@
 """Each command: a call of the Python API, and its report."""
 
 import dataclasses
+import os
 from argparse import Namespace
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from fadecore import sim
@@ -43,10 +45,12 @@ def generate(options: Namespace) -> Report:
 
 
 def verify(options: Namespace) -> Report:
+    beside = options.spec if os.path.isdir(options.spec) else ""
+    junit = options.junit or Path(beside) / "verify-results.xml"
     result = sim.verify(
         options.spec,
         simulator=options.simulator,
-        junit=options.junit,
+        junit=junit,
         waves=options.waves,
         seed=options.seed,
         rows=options.rows,
@@ -65,8 +69,9 @@ def verify(options: Namespace) -> Report:
     for name, figure in measured.items():
         label = name.replace("_", " ")
         lines.append(f"{label}: {figure['measured']:g} (datasheet {figure['datasheet']})")
-    lines.append(_verdict(result))
-    return Report("\n".join(lines), _verification_data(result), result.warnings, result.passed)
+    lines += [f"wrote {path}" for path in (junit, options.waves) if path]
+    data = _verification_data(result) | {"junit": junit, "waves": options.waves}
+    return Report("\n".join([*lines, _verdict(result)]), data, result.warnings, result.passed)
 
 
 def _verdict(result: Verification) -> str:

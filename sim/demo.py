@@ -40,7 +40,9 @@ def _show(kind: str, folder: Path, simulator: str | None, force: bool) -> Showin
     log.info("--- %s", kind)
     init(kind, folder / "spec.toml", force=force)
     design = generate(folder / "spec.toml", folder, force=force).design
-    verification = verify(folder, simulator=simulator, junit=folder / "results.xml", force=force)
+    verification = verify(
+        folder, simulator=simulator, junit=folder / "verify-results.xml", force=force
+    )
 
     reference = design.reference
     # Icarus takes minutes for what Verilator does in a second.

@@ -1,7 +1,9 @@
 """`verify`: the cocotb bench, run on the Verilog that the user gets."""
 
+import contextlib
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -23,6 +25,7 @@ from .simulator import WAVES_FILE, Simulator
 from .simulators import find_simulator
 
 SEED_RULE = Rule("the seed of the random stimulus", 0, 2**31)
+_BENCH = "fadecore.sim.bench"
 _ROWS_RULE = Rule("input rows in each test", 1, 10**7)
 
 
@@ -67,7 +70,9 @@ def verify(
         settings["FADECORE_ROWS"] = str(_ROWS_RULE.check("rows", rows, int))
     chosen = find_simulator(simulator)
     with (
-        Outputs(force=force, inputs=source_files(source)) as outputs,
+        Outputs(
+            force=force, replaceable=_own_reports(junit), inputs=source_files(source)
+        ) as outputs,
         tempfile.TemporaryDirectory(prefix="fadecore-") as scratch,
     ):
         wanted = {"results.xml": junit, WAVES_FILE: waves}
@@ -85,6 +90,16 @@ def verify(
             measurements=json.loads(measured.read_text()) if measured.exists() else {},
             warnings=core.design.warnings,
         )
+
+
+def _own_reports(junit: PathLike | None) -> list[Path]:
+    """`junit`, if it is a report of this bench: in CI, the cache has no record of the last one."""
+    with contextlib.suppress(OSError, ElementTree.ParseError):
+        if junit is not None and os.path.isfile(junit):
+            benches = {case.get("classname") for case in ElementTree.parse(junit).iter("testcase")}
+            if benches == {_BENCH}:
+                return [Path(junit)]
+    return []
 
 
 def _run_cocotb(
@@ -116,7 +131,7 @@ def _run_cocotb(
         "PYTHONUNBUFFERED": "1",
         "TOPLEVEL_LANG": "verilog",
         "COCOTB_TOPLEVEL": core.name,
-        "COCOTB_TEST_MODULES": "fadecore.sim.bench",
+        "COCOTB_TEST_MODULES": _BENCH,
         "COCOTB_RESULTS_FILE": "results.xml",
         "COCOTB_RANDOM_SEED": settings["FADECORE_SEED"],
         "COCOTB_ANSI_OUTPUT": "0",
@@ -140,12 +155,8 @@ def _run_cocotb(
         try:
             for line in process.stdout or ():
                 transcript.append(line)
-                for marker in ("running fadecore.sim.bench.", "checked: "):
-                    if marker in line:
-                        log.info(
-                            "  %s",
-                            line[line.index(marker) :].replace("fadecore.sim.bench.", "").strip(),
-                        )
+                if step := re.search(rf"running {re.escape(_BENCH)}\.(.*)|(checked: .*)", line):
+                    log.info("  %s", step[1] or step[2])
         finally:
             process.kill()
     if not (folder / "results.xml").exists() or not _read_checks(folder / "results.xml"):

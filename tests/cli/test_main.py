@@ -38,6 +38,7 @@ def test_a_mismatch_exits_with_1(cli, copy_of, quick_simulator):
     status, text, _ = cli("verify", verilog.parent, "--simulator", quick_simulator, "--rows", 4)
     assert status == 1
     assert "FAIL  accuracy: output row" in text
+    assert "<failure" in (verilog.parent / "verify-results.xml").read_text()
 
 
 @pytest.mark.parametrize(

@@ -124,10 +124,10 @@ def test_a_bitstream_whose_netlist_passes_its_self_test_and_serves_the_host(
 @pytest.mark.parametrize(
     ("family", "spec", "dsps", "rams"),
     [
-        ("xilinx7", tracker_spec(hardware={"channels": 1024, "clocks_per_sample": 16}), 8, 29),
-        ("xilinx7", spline_spec(hardware={"channels": 16}), 10, 0),
-        ("ecp5", bem_spec(dimension=5, hardware={"channels": 8}), 11, 5),
-        ("ice40", spline_spec(hardware={"channels": 64, "clocks_per_sample": 8}), 3, 14),
+        ("xilinx7", tracker_spec(hardware={"channels": 1024, "clocks_per_sample": 16}), 8, 27),
+        ("xilinx7", spline_spec(hardware={"channels": 4}), 10, 0),
+        ("ecp5", bem_spec(dimension=5, hardware={"channels": 8}), 11, 6),
+        ("ice40", spline_spec(hardware={"channels": 64, "clocks_per_sample": 8}), 3, 9),
     ],
 )
 def test_a_core_alone_matches_the_cost_model(family, spec, dsps, rams, tmp_path):
@@ -135,7 +135,9 @@ def test_a_core_alone_matches_the_cost_model(family, spec, dsps, rams, tmp_path)
     assert results["passed"]
     assert results["routed"] == (family != "xilinx7")
     assert ("unrouted" in (tmp_path / "datasheet.html").read_text()) == (family == "xilinx7")
-    assert results["netlist_simulation"]["result"] == ("not simulated" if rams > 20 else "equal")
+    assert results["netlist_simulation"]["result"] == (
+        "not simulated" if rams and family == "xilinx7" else "equal"
+    )
     for figures in (results["core"], results["estimated"]):
         assert (figures["dsps"], figures["rams"]) == (dsps, rams)
     assert results["estimated"]["luts"] == pytest.approx(results["core"]["luts"], rel=0.25)
