@@ -4,7 +4,11 @@ Every call names its files relative to the work folder: the tools have a private
 and a path into the system's would silently lead there.
 """
 
+import contextlib
+import fcntl
+import functools
 import importlib.resources
+import importlib.util
 import json
 import re
 import sys
@@ -33,6 +37,21 @@ _TEMPLATES = TEMPLATES.overlay(loader=PackageLoader("fadecore.boards", "template
 
 
 def run_tool(tool: str, arguments: list[str], folder: Path) -> str:
+    _compile_once(tool)
+    return _call(tool, arguments, folder)
+
+
+@functools.cache
+def _compile_once(tool: str) -> None:
+    """A tool's first run compiles it into a cache file, which two runs at once would corrupt."""
+    package = importlib.util.find_spec(_PACKAGES[tool])
+    assert package is not None
+    with Path(str(package.origin)).open() as lock, contextlib.suppress(ToolError):
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        _call(tool, ["--version"], None)  # the real run reports any failure
+
+
+def _call(tool: str, arguments: list[str], folder: Path | None) -> str:
     function = f"{_PACKAGES[tool]}.run_{tool.replace('-', '_')}"
     entry = f"import sys, {_PACKAGES[tool]}; sys.exit({function}(sys.argv[1:]))"
     return call([sys.executable, "-P", "-c", entry, *arguments], folder, name=tool)

@@ -15,7 +15,7 @@ _SHOWN_LINES = 20
 def tail(output: str) -> str:
     """The lines that report errors, or else the last ones."""
     lines = output.strip().splitlines()
-    errors = [line for line in lines if re.search("error|^%Warning", line, re.IGNORECASE)]
+    errors = [line for line in lines if re.search(r"\berror\b|^%Warning", line, re.IGNORECASE)]
     return "\n".join(errors[-_SHOWN_LINES:] or lines[-_SHOWN_LINES:])
 
 

@@ -1,9 +1,10 @@
 """`build`: a bitstream for a board, or the figures of a core alone on a device."""
 
+import contextlib
 import json
 import statistics
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ from fadecore.model.keys import Rule
 from . import advice
 from .beats import patience
 from .core import GeneratedCore
-from .files import PathLike
+from .files import Outputs, PathLike
 from .generation import core_files, folder_outputs
 from .netlist_check import check_netlist
 from .progress import log
@@ -92,21 +93,19 @@ def build(
         outputs.check(path)
 
     core = GeneratedCore.build(chosen)
-    with tempfile.TemporaryDirectory(prefix="fadecore-") as scratch:
-        run = _Run(core, flow, target, clock_mhz)
+    run = _Run(core, flow, target, clock_mhz)
+    with _work_folder(folder, force) as scratch:
         log.info(
             "synthesising (the first time on a machine, the tools compile for about 2 minutes)"
         )
-        implementation = Implementation(
-            flow, Path(scratch), core.name, core.verilog, pack=pack_registers
-        )
+        implementation = Implementation(flow, scratch, core.name, core.verilog, pack=pack_registers)
         failure = run.complete(implementation, checker, seeds)
         results = run.results | {"passed": failure is None, "failure": failure}
         products: dict[str, str | bytes] = {"build.json": json.dumps(results, indent=1) + "\n"}
-        for path in sorted([*Path(scratch).glob("*.log"), *Path(scratch).glob("pins.*")]):
+        for path in sorted([*scratch.glob("*.log"), *scratch.glob("pins.*")]):
             products[path.name] = path.read_bytes()
         if target and flow.router and failure is None:
-            products[bitstream.name] = pack_bitstream(flow.router, Path(scratch), run.best)
+            products[bitstream.name] = pack_bitstream(flow.router, scratch, run.best)
 
     files = core_files(core, products, results)
     with outputs:
@@ -123,6 +122,19 @@ def build(
             ) from None
     paths = [folder / name for name in files]
     return Build(failure, results, bitstream if has_bitstream else None, paths, run.warnings)
+
+
+@contextlib.contextmanager
+def _work_folder(output: Path, force: bool) -> Iterator[Path]:
+    """A scratch folder. If a tool fails, its logs are kept beside any earlier build's."""
+    with tempfile.TemporaryDirectory(prefix="fadecore-") as scratch:
+        try:
+            yield Path(scratch)
+        except ToolError:
+            with contextlib.suppress(InputError), Outputs(force=force) as outputs:
+                for path in Path(scratch).glob("*.log"):
+                    outputs.write(output / f"failed-{path.name}", path.read_bytes())
+            raise
 
 
 class _Run:

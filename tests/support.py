@@ -14,6 +14,11 @@ ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 
 
+def slow(*values):
+    """Parameters that `make test` leaves to `make test-slow`."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+
+
 def tracker_spec(*, channel=(), hardware=(), formats=(), name="dut", **estimator):
     """The reference case of Schmidt's paper, with changes."""
     return {

@@ -17,7 +17,7 @@ from fadecore.sim import run
 from fadecore.sim.core import GeneratedCore
 from fadecore.sim.stimulus import golden_vectors
 
-from support import spline_spec
+from support import slow, spline_spec
 
 DIVISOR = 8
 HELLO_REQUEST, HELLO_REPLY = 7, 12
@@ -54,7 +54,7 @@ def samples(folder, rows, channels=3):
     return Fading(design(folder).spec.channel, channels).generate(rows)
 
 
-@pytest.mark.parametrize("kind", ["tracker", "spline", "bem"])
+@pytest.mark.parametrize("kind", ["spline", *slow("tracker", "bem")])
 def test_a_board_equals_the_model_run_after_run(shipped, plug_in, kind):
     board = plug_in(kind)
     assert board.led == "passed"

@@ -22,6 +22,7 @@ PINS = {
     "icebreaker": ("clk12_0", "led_1", "led_0", "~"),
     "ulx3s-85f": ("clk25_0", "led_2", "led_0", ""),
 }
+PAD_PINS = {"TRELLIS_IO": ("B", "O", "I"), "SB_IO": ("PACKAGE_PIN", "D_IN_0", "D_OUT_0")}
 PLL_PINS = {
     "SB_PLL40_PAD": ("PACKAGEPIN", "PLLOUTGLOBAL"),
     "EHXPLLL": ("CLKI", "CLKOP"),
@@ -39,9 +40,10 @@ def whole_chip(board, top, core):
         if cell["type"] in PLL_PINS:
             pins = zip(("i", "o", "locked"), (*PLL_PINS[cell["type"]], "LOCK"), strict=True)
             stand_in(cell, "pll", {ours: cell["connections"][theirs] for ours, theirs in pins})
-        if cell["type"] == "TRELLIS_IO":  # Verilator cannot take its model of a tristate pin
+        if cell["type"] in PAD_PINS:  # Verilator cannot take the models of tristate pins
             pins = cell["connections"]
-            ends = (pins["B"], pins["O"]) if "O" in pins else (pins["I"], pins["B"])
+            pad, inward, outward = PAD_PINS[cell["type"]]
+            ends = (pins[pad], pins[inward]) if inward in pins else (pins[outward], pins[pad])
             stand_in(cell, "pad", dict(zip("io", ends, strict=True)))
     clock, passed, failed, sense = PINS[board]
     wrapper = f"""
@@ -197,6 +199,19 @@ def test_bad_options_are_refused_before_any_work(options, message, tmp_path):
     with pytest.raises(InputError, match=message):
         build(EXAMPLES / "hf-spline.toml", tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_failing_tool_leaves_its_log(tmp_path, monkeypatch):
+    def crash(flow, folder, top, reading, log):
+        (folder / log).write_text("the reason")
+        raise ToolError("yosys failed")
+
+    monkeypatch.setattr(implementation, "synthesise", crash)
+    with pytest.raises(ToolError, match="yosys failed"):
+        build(spline_spec(kind="hold"), tmp_path, family="ecp5")
+    assert {p.name: p.read_text() for p in tmp_path.iterdir()} == {
+        "failed-yosys-core.log": "the reason"
+    }
 
 
 def test_a_missing_loader_is_named_before_any_work(tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ import pytest
 from fadecore.model import InputError, ToolError
 from fadecore.sim import generate, verify
 
-from support import EXAMPLES, small_bem_spec, small_tracker_spec, spline_spec
+from support import EXAMPLES, slow, small_bem_spec, small_tracker_spec, spline_spec
 
 SIMULATORS = ["verilator", pytest.param("icarus", marks=pytest.mark.icarus)]
 
@@ -29,7 +29,7 @@ def edit_design(folder, change):
 
 
 @pytest.mark.parametrize("simulator", SIMULATORS)
-@pytest.mark.parametrize("kind", ["tracker", "spline", "bem"])
+@pytest.mark.parametrize("kind", ["tracker", "spline", *slow("bem")])
 def test_a_generated_core_passes(shipped, kind, simulator, tmp_path):
     junit = tmp_path / "report.xml"
     waves = tmp_path / "waves.vcd" if kind == "spline" else None
