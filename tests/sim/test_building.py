@@ -46,6 +46,8 @@ def whole_chip(board, top, core):
             ends = (pins[pad], pins[inward]) if inward in pins else (pins[outward], pins[pad])
             stand_in(cell, "pad", dict(zip("io", ends, strict=True)))
     clock, passed, failed, sense = PINS[board]
+    for name, port in top.ports.items():
+        port["direction"] = "input" if name.startswith((clock, "uart_0__rx")) else "output"
     wrapper = f"""
         module pll (input i, output o, locked); assign {{o, locked}} = {{i, 1'b1}}; endmodule
         module pad (input i, output o); assign o = i; endmodule
