@@ -1,9 +1,7 @@
 """How each device goes through Yosys and nextpnr, and how to read what they report."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-
-from fadecore.model.keys import Rule
+from dataclasses import dataclass
 
 from . import families
 from .ecp5_packing import pack_registers
@@ -40,7 +38,7 @@ class Flow:
     pack_registers: Callable[[Netlist], None] | None = None
     own_cell_models: str | None = None
     """A template, for cells that Yosys has no model of."""
-    unmodelled: tuple[str, ...] = field(default=())
+    unmodelled: tuple[str, ...] = ()
 
     def resources(self, netlist: Netlist) -> Resources:
         totals = [0, 0, 0, 0]
@@ -123,4 +121,4 @@ FLOWS = {flow.family.name: flow for flow in (ICE40_UP5K, ECP5_85F, XILINX7)}
 
 
 def find_flow(family: object) -> Flow:
-    return FLOWS[Rule("the FPGA family", choices=tuple(FLOWS)).check("family", family, str)]
+    return FLOWS[families.find_family(family).name]
