@@ -4,7 +4,7 @@ from amaranth import Cat, ClockSignal, Instance, Module, ResetInserter, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from fadecore.hdl.core import input_packing, output_packing
+from fadecore.hdl.core import input_packing, output_packing, side_streams, stream_packings
 from fadecore.hdl.counters import count
 from fadecore.model import Design
 
@@ -58,11 +58,20 @@ class ByteCore(wiring.Component):
         running = Signal()
         outer.d.sync += running.eq(~self.restart)
         outer.submodules.streams = ResetInserter(~running)(m)
+        # A side stream's value comes with every sample; the core takes it at the pilots alone.
+        sample_bits, side_ports = stream_packings(design)["s_axis"].width, []
+        for prefix in side_streams(design):
+            side_ports += [
+                ("i", f"{prefix}_tdata", offered[sample_bits:]),
+                ("i", f"{prefix}_tvalid", is_offered),
+                ("o", f"{prefix}_tready", Signal(name="unused_tready")),
+            ]
         outer.submodules.core = Instance(
             design.spec.name,
+            *side_ports,
             i_aclk=ClockSignal(),
             i_aresetn=running,
-            i_s_axis_tdata=offered,
+            i_s_axis_tdata=offered[:sample_bits],
             i_s_axis_tvalid=is_offered,
             o_s_axis_tready=taken,
             i_s_axis_tlast=channel.is_last,

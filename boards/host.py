@@ -47,7 +47,7 @@ class BoardModel(FixedModel):
 
     def process_codes(self, codes: Integers) -> Integers:
         design, channels = self._design, self._design.spec.hardware.channels
-        inputs = input_packing(design).pack(
+        inputs = input_packing(design).pack_rows(
             np.pad(codes, ((0, 0), (0, channels - self._channels), (0, 0)))
         )
         outputs, size = output_packing(design), output_packing(design).width // 8

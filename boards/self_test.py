@@ -1,14 +1,15 @@
-"""The power-up self-test: golden vectors through the core, against the model's answers."""
+"""The power-up self-test: golden vectors through the core, against the model's checksum."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from amaranth import Cat, Module, Signal
-from amaranth.lib import stream, wiring
+from amaranth.lib import crc, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from fadecore.hdl.counters import count
+from fadecore.hdl.flow import after
 from fadecore.hdl.packing import Beats
 
 COLUMNS = 3
@@ -17,10 +18,11 @@ COLUMNS = 3
 
 @dataclass(frozen=True)
 class GoldenVectors:
-    """Both are [row, column, byte], with `COLUMNS` columns."""
+    """`inputs` is [row, column, byte], with `COLUMNS` columns. `checksum` is a CRC-32."""
 
     inputs: Beats
-    expected: Beats
+    output_bytes: int
+    checksum: int
 
 
 class _Player(wiring.Component):
@@ -77,21 +79,24 @@ class SelfTest(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.inputs = inputs = _Player(self._vectors.inputs, self._channels)
-        m.submodules.expected = expected = _Player(self._vectors.expected, self._channels)
+        m.submodules.checksum = checksum = crc.catalog.CRC32_ETHERNET(8).create()
         wiring.connect(m, inputs.o, wiring.flipped(self.inputs))
-        compares, differs = Signal(), Signal()
+        takes, is_over, agrees = Signal(), Signal(3), Signal()
         waited = Signal(self._patience.bit_length() + 1)
-        m.d.comb += [self.outputs.ready.eq(compares), expected.o.ready.eq(compares)]
+        has_all = after(m, "answers", self._vectors.output_bytes, takes)
+        m.d.comb += [self.outputs.ready.eq(takes), checksum.valid.eq(takes)]
         m.d.sync += [
-            compares.eq(self.outputs.valid & expected.o.valid & ~compares),
-            differs.eq(self.outputs.payload != expected.o.payload),
+            takes.eq(self.outputs.valid & ~takes & ~has_all),
+            checksum.data.eq(self.outputs.payload),
+            is_over.eq(Cat(has_all, is_over)),
+            agrees.eq(checksum.crc == self._vectors.checksum),
             waited.eq(waited + 1),
         ]
-        with m.If(compares):
+        with m.If(takes):
             m.d.sync += waited.eq(0)
         with m.If(~self.passed & ~self.failed):
             m.d.sync += [
-                self.failed.eq((compares & differs) | waited[-1]),
-                self.passed.eq(expected.done & ~waited[-1]),
+                self.failed.eq((is_over[-1] & ~agrees) | waited[-1]),
+                self.passed.eq(is_over[-1] & agrees & ~waited[-1]),
             ]
         return m

@@ -24,6 +24,20 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+class _Collect(argparse.Action):
+    def __call__(
+        self, _: Any, options: argparse.Namespace, pair: Any, *__: Any, **___: Any
+    ) -> None:
+        setattr(options, self.dest, getattr(options, self.dest) | dict([pair]))
+
+
+def _named_file(text: str) -> tuple[str, str]:
+    name, _, path = text.partition("=")
+    if not (name and path):
+        raise argparse.ArgumentTypeError(f"write {text!r} as NAME=FILE")
+    return name, path
+
+
 def _value(text: str) -> int | float | str:
     for kind in (int, float):
         try:
@@ -141,6 +155,15 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     )
     run.add_argument("-o", "--output", metavar="OUT.npy", required=True, help="for the estimate")
     run.add_argument("--prediction", metavar="OUT.npy", help="for the prediction")
+    run.add_argument(
+        "--side-output",
+        metavar="NAME=OUT.npy",
+        type=_named_file,
+        action=_Collect,
+        default={},
+        help="for another output of the core, such as equalised",
+    )
+    run.add_argument("--pilots", metavar="FILE", help="the transmitted grid, for a side stream")
     run.add_argument(
         "--engine",
         choices=["float", "fixed", "rtl", "board"],

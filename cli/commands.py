@@ -27,7 +27,7 @@ def generate(options: Namespace) -> Report:
     facts = describe(design, generated.figures)
     rows = [(name, *dataclasses.astuple(error)) for name, error in errors.items()]
     lines = [
-        f"{design.spec.name}: a {design.spec.estimator.title}",
+        f"{design.spec.name}: a {design.spec.title}",
         *(f"  {name:<13}{facts[name]}" for name in ("Rate", "Latency", "Multipliers")),
         "",
         table([("predicted error (dB)", "bound", "float", "fixed"), *rows]),
@@ -66,6 +66,11 @@ def verify(options: Namespace) -> Report:
             f"{name} against floating point: {deviation['measured_db']:.1f} dB "
             f"(limit {deviation['limit_db']:.1f} dB)"
         )
+    for name, error in measured.pop("error_against_channel", {}).items():
+        lines.append(
+            f"{name} against the true channel: {error['measured_db']:.1f} dB "
+            f"(limit {error['limit_db']:.1f} dB)"
+        )
     for name, figure in measured.items():
         label = name.replace("_", " ")
         lines.append(f"{label}: {figure['measured']:g} (datasheet {figure['datasheet']})")
@@ -93,11 +98,13 @@ def run(options: Namespace) -> Report:
         engine=options.engine,
         output=options.output,
         prediction=options.prediction,
+        side_outputs=options.side_output,
+        pilots=options.pilots,
         simulator=options.simulator,
         port=options.port,
         force=options.force,
     )
-    files = {"estimate": options.output, "prediction": options.prediction}
+    files = {"estimate": options.output, "prediction": options.prediction, **options.side_output}
     files = {name: path for name, path in files.items() if path}
     shape = list(result.estimate.shape)
     text = "\n".join(f"wrote {path}: the {name}, shape {shape}" for name, path in files.items())

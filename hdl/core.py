@@ -2,30 +2,16 @@
 
 import gc
 import warnings
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from amaranth.hdl import UnusedElaboratable
 
 from fadecore.model import Design
-from fadecore.model.block_projection import FixedBlockProjection
-from fadecore.model.engine import FixedDesign
-from fadecore.model.polyphase import FixedPolyphase
-from fadecore.model.resonator_bank import FixedResonatorBank
 
-from .block_projection import BlockProjection
-from .engine import Engine
+from .engines import build_engine
 from .inventory import Inventory
 from .packing import Packing
-from .polyphase import Polyphase
-from .resonator_bank import ResonatorBank
 from .shell import Shell
-
-ENGINES: dict[type[FixedDesign], Callable[[Any, int, int], Engine]] = {
-    FixedResonatorBank: ResonatorBank,
-    FixedPolyphase: Polyphase,
-    FixedBlockProjection: BlockProjection,
-}
 
 
 class Port(NamedTuple):
@@ -36,23 +22,48 @@ class Port(NamedTuple):
 
 
 def input_packing(design: Design) -> Packing:
-    return Packing({"input": design.fixed.formats["input"]})
+    """A sample together with its side stream's value, as benches and the bridge carry them."""
+    return Packing(design.fixed.inputs)
 
 
 def output_packing(design: Design) -> Packing:
-    return Packing(design.fixed.outputs)
+    return Packing(design.fixed.outputs, design.reference.real_outputs)
+
+
+def stream_packings(design: Design) -> dict[str, Packing]:
+    """By the prefix of each stream's ports."""
+    inputs = {
+        "s_axis" if name == "input" else f"s_axis_{name}": Packing({name: word})
+        for name, word in design.fixed.inputs.items()
+    }
+    return inputs | {"m_axis": output_packing(design)}
+
+
+def side_streams(design: Design) -> dict[str, Packing]:
+    return dict(list(stream_packings(design).items())[1:-1])
 
 
 def ports(design: Design) -> list[Port]:
     """The ports of the top module."""
+    widths = {prefix: packing.width for prefix, packing in stream_packings(design).items()}
+    side_ports = [
+        port
+        for prefix in side_streams(design)
+        for port in (
+            Port(f"{prefix}_tdata", "input", widths[prefix], "the next pilot's value"),
+            Port(f"{prefix}_tvalid", "input", 1, "a value is offered"),
+            Port(f"{prefix}_tready", "output", 1, "the core takes it, along with that pilot"),
+        )
+    ]
     return [
         Port("aclk", "input", 1, "the clock"),
         Port("aresetn", "input", 1, "synchronous reset, active low; one clock clears all state"),
-        Port("s_axis_tdata", "input", input_packing(design).width, "one sample of one channel"),
+        Port("s_axis_tdata", "input", widths["s_axis"], "one sample of one channel"),
         Port("s_axis_tvalid", "input", 1, "an input beat is offered"),
         Port("s_axis_tready", "output", 1, "the core takes it"),
         Port("s_axis_tlast", "input", 1, "high with the last channel of each row"),
-        Port("m_axis_tdata", "output", output_packing(design).width, "the results for one channel"),
+        *side_ports,
+        Port("m_axis_tdata", "output", widths["m_axis"], "the results for one channel"),
         Port("m_axis_tvalid", "output", 1, "an output beat is offered"),
         Port("m_axis_tready", "input", 1, "the receiver takes it"),
         Port("m_axis_tlast", "output", 1, "high with the last channel of each row"),
@@ -66,9 +77,8 @@ class Core(Shell):
 
     def __init__(self, design: Design) -> None:
         hardware = design.spec.hardware
-        engine_type = ENGINES[type(design.fixed)]
-        engine = engine_type(design.fixed, hardware.channels, hardware.clocks_per_sample)
-        super().__init__(engine, input_packing(design), output_packing(design), hardware.channels)
+        engine = build_engine(design.fixed, hardware.channels, hardware.clocks_per_sample)
+        super().__init__(engine, stream_packings(design), hardware.channels)
         self.figures, self.inventory = engine.figures, engine.inventory
         self.inventory.clear_bits += 2 * design.fixed.formats["input"].bits
         self.inventory.counter_bits += 2 * (hardware.channels - 1).bit_length()

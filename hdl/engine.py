@@ -10,8 +10,9 @@ from amaranth.lib.wiring import In, Out
 from fadecore.model.formats import Format
 
 from . import queue
+from .flow import Fifo, empty_stream, feed
 from .inventory import Inventory
-from .pipeline import Word
+from .pipeline import Word, constant
 from .sequencer import Sequencer
 
 
@@ -34,6 +35,10 @@ def complex_layout(component: Format) -> data.ArrayLayout:
     return data.ArrayLayout(signed(component.bits), 2)
 
 
+def samples_layout(formats: Mapping[str, Format]) -> data.StructLayout:
+    return data.StructLayout({name: complex_layout(word) for name, word in formats.items()})
+
+
 class Engine(wiring.Component):
     """A datapath between two streams of whole rows, channel 0 first.
 
@@ -43,12 +48,19 @@ class Engine(wiring.Component):
 
     figures: Figures
 
-    def __init__(self, source: Format, outputs: Mapping[str, Format]) -> None:
-        layout = data.StructLayout({name: complex_layout(f) for name, f in outputs.items()})
+    def __init__(
+        self,
+        source: Format | Mapping[str, Format],
+        outputs: Mapping[str, Format],
+        side: Format | None = None,
+    ) -> None:
+        self._source = source
+        taken = complex_layout(source) if isinstance(source, Format) else samples_layout(source)
         super().__init__(
             {
-                "i": In(stream.Signature(complex_layout(source))),
-                "o": Out(stream.Signature(layout)),
+                "i": In(stream.Signature(taken)),
+                **({"side": In(stream.Signature(complex_layout(side)))} if side else {}),
+                "o": Out(stream.Signature(samples_layout(outputs))),
                 "saturated": Out(1),
             }
         )
@@ -58,20 +70,25 @@ class Engine(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         return self.module
 
+    def contain(self, parts: Mapping[str, "Engine"]) -> None:
+        """Make `parts` this engine's submodules, with their cost and their saturations."""
+        for name, part in parts.items():
+            self.module.submodules[name] = part
+            self.inventory += part.inventory
+        self.module.d.comb += self.saturated.eq(Cat(p.saturated for p in parts.values()).any())
+
+    def fifo(self, name: str, layout: data.Layout, depth: int) -> Fifo:
+        self.module.submodules[name] = fifo = Fifo(layout, depth, self.inventory)
+        return fifo
+
     def chain(self, stages: Mapping[str, "Engine"]) -> None:
         """Make this engine of `stages`, each of which feeds the next."""
-        m, source = self.module, wiring.flipped(self.i)
-        for name, stage in stages.items():
-            m.submodules[name] = stage
-            m.d.comb += [
-                stage.i.payload.eq(Value.cast(source.payload)),
-                stage.i.valid.eq(source.valid),
-                source.ready.eq(stage.i.ready),
-            ]
+        self.contain(stages)
+        source = self.i
+        for stage in stages.values():
+            feed(self.module, source, stage.i)
             source = stage.o
-            self.inventory += stage.inventory
-        wiring.connect(m, source, wiring.flipped(self.o))
-        m.d.comb += self.saturated.eq(Cat(stage.saturated for stage in stages.values()).any())
+        feed(self.module, source, self.o)
         figures = [stage.figures for stage in stages.values()]
         self.figures = Figures(
             latency=sum(each.latency for each in figures),
@@ -80,6 +97,30 @@ class Engine(wiring.Component):
             multipliers=len(self.inventory.multipliers),
             state_bits=sum(each.state_bits for each in figures),
         )
+
+    def start(self, interval: int, channels: int = 1) -> tuple[Sequencer, dict[str, list[Word]]]:
+        """A pipeline with one token for each beat of `i`, and that beat's samples by name."""
+        assert not isinstance(self._source, Format)
+        m, work = self.module, empty_stream()
+        m.d.comb += [work.valid.eq(self.i.valid), self.i.ready.eq(work.ready)]
+        token = Sequencer(m, work, 0, self.inventory, channels=channels, steps=1, interval=interval)
+        return token, {
+            name: [
+                token.hold(f"{name}_{part}", value, word.fraction)
+                for part, value in zip("iq", self.i.payload[name], strict=True)
+            ]
+            for name, word in self._source.items()
+        }
+
+    def finish(self, token: Sequencer, results: Mapping[str, Sequence[Word]]) -> None:
+        """End a pipeline from `start`, and set the figures for one sample."""
+        interval = token.pipeline.interval
+        has_room, latency = self.emit(token, results, constant(1), clocks_per_sample=interval)
+        self.module.d.comb += [
+            token.allowed.eq(has_room),
+            self.saturated.eq(token.pipeline.finish()),
+        ]
+        self.figures = Figures(latency, interval, 1, len(self.inventory.multipliers), 0)
 
     def emit(
         self,

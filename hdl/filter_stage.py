@@ -1,11 +1,13 @@
 """What the feed-forward engines share: a folded dot product of taps with weights from ROM."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from amaranth import Cat
 
-from fadecore.model.filter_chain import FilterChain, Stage
+from fadecore.model.filter_chain import Stage
+from fadecore.model.formats import Format
 
 from .engine import Engine
 from .multipliers import Multipliers, needs_multiplier
@@ -34,7 +36,7 @@ class Folding(NamedTuple):
 
 def choose_folding(stage: Stage, clocks_per_sample: int, fewest_multipliers: int) -> Folding:
     """The folding with the fewest lanes that is fast enough."""
-    weights, taps = stage.weights.tolist(), stage.weights.shape[1]
+    taps = stage.weights.shape[1]
     shapes = [
         (2 * lanes // parts, parts, lanes)
         for lanes in range(1, taps + 1)
@@ -42,6 +44,11 @@ def choose_folding(stage: Stage, clocks_per_sample: int, fewest_multipliers: int
         if -(-taps // lanes) * parts <= clocks_per_sample
     ]
     _, parts, lanes = min(shape for shape in shapes if shape[0] >= fewest_multipliers)
+    return fold(stage.weights.tolist(), lanes, parts)
+
+
+def fold(weights: list[list[int]], lanes: int, parts: int) -> Folding:
+    taps = len(weights[0])
     steps = -(-taps // lanes)
     # A phase's codes start at a power of two, so that the ROM's address is only wiring.
     stride = 1 << (steps - 1).bit_length()
@@ -53,17 +60,22 @@ def choose_folding(stage: Stage, clocks_per_sample: int, fewest_multipliers: int
 def emit_dot_products(
     engine: Engine,
     token: Sequencer,
-    design: FilterChain,
+    formats: Mapping[str, Format],
     stage: Stage,
     folding: Folding,
     taps: Mapping[str, Sequence[Word]],
     extra_places: int = 0,
+    row: Word | None = None,
 ) -> int:
-    """Finish a stage from its `taps`, by part and lane, and return its latency."""
-    pipeline, fraction = token.pipeline, design.formats[stage.coefficients].fraction
+    """Finish a stage from its `taps`, by part and lane, and return its latency.
+
+    `row` picks the weights, if that is not just the phase.
+    """
+    pipeline, fraction = token.pipeline, formats[stage.coefficients].fraction
     time = max(tap.time for lanes in taps.values() for tap in lanes)
-    counts = [word.value for word in (token.step, token.phase) if not word.is_constant]
-    index = pipeline.entering(Cat(counts))
+    row = row or token.phase
+    counts = [pipeline.at(word, row.time) for word in (token.step, row) if not word.is_constant]
+    index = replace(pipeline.entering(Cat(counts)), time=row.time)
     factors = [
         pipeline.lookup(f"weight{lane}_rom", codes, fraction, index, time)
         for lane, codes in enumerate(folding.lanes)
@@ -77,7 +89,7 @@ def emit_dot_products(
         ]
         total = pipeline.sum(f"tree_{part}", products)
         total = pipeline.accumulate(f"total_{part}", total, token.first_step, folding.steps)
-        name, target = f"{stage.target}_{part}", design.formats[stage.target]
+        name, target = f"{stage.target}_{part}", formats[stage.target]
         results.append(pipeline.requantise(name, total, target, when=token.last_step))
     pool.finish()
 

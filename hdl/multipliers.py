@@ -68,6 +68,19 @@ class Multipliers:
             self._by_constants[twin] = result
         return result
 
+    def multiply_complex(
+        self, name: str, a: Sequence[Word], b: Sequence[Word], *, conjugate: bool = False
+    ) -> list[Word]:
+        """The exact a b, or a conj(b), as real and imaginary part. It takes four products."""
+        rr, ii, ir, ri = (
+            self.multiply(f"{name}_product", a[x], b[y])
+            for x, y in ((0, 0), (1, 1), (1, 0), (0, 1))
+        )
+        return [
+            self._pipeline.add(f"{name}_i", rr, ii, subtract=not conjugate),
+            self._pipeline.add(f"{name}_q", ir, ri, subtract=conjugate),
+        ]
+
     def finish(self) -> None:
         for index, slots in enumerate(filter(None, self._slots)):
             name, products = f"{self._name}{index}", list(slots.values())

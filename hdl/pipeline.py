@@ -10,7 +10,7 @@ clocks apart; between them the datapath computes on rubbish that `valid` keeps f
 
 import heapq
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value, signed
@@ -158,6 +158,13 @@ class Pipeline:
         with self.m.If(self.strobe(word.time, when)):
             self.m.d.sync += latched.eq(word.value)
         return replace(word, value=latched, hold=1)
+
+    def combine(self, name: str, function: Callable[..., Value], *words: Word) -> Word:
+        """Any logic on `words`, such as a comparison, with a register after it."""
+        time = max(word.time for word in words)
+        value = function(*(self.at(word, time) for word in words))
+        self.inventory.select_bits += len(value)
+        return self.register(name, replace(self.entering(value), time=time))
 
     def select(self, condition: Word, when_set: Word, otherwise: Word) -> Word:
         """A multiplexer, with no register after it."""

@@ -5,11 +5,13 @@ queue of one row lies between them, so the prefilter has a whole pilot interval 
 needs few multipliers.
 """
 
+from amaranth import Mux, Signal
+
 from fadecore.model.filter_chain import Stage
 from fadecore.model.polyphase import FixedPolyphase
 
 from .engine import Engine, Figures
-from .filter_stage import Folding, choose_folding, emit_dot_products
+from .filter_stage import Folding, choose_folding, emit_dot_products, fold
 from .pipeline import Word, any_in
 from .sequencer import Sequencer
 from .state_ram import StateRam
@@ -63,7 +65,10 @@ class Filter(Engine):
         history.write(token.address, taps)
 
         lanes = {part: [taps[field] for field in fields[part]] for part in inputs}
-        latency = emit_dot_products(self, token, design, stage, folding, lanes, extra_places)
+        folding, row = _with_startup(token, stage, folding)
+        latency = emit_dot_products(
+            self, token, design.formats, stage, folding, lanes, extra_places, row
+        )
         self.figures = Figures(
             latency=latency,
             clocks_per_period=channels * phases * folding.clocks,
@@ -71,6 +76,19 @@ class Filter(Engine):
             multipliers=len(self.inventory.multipliers),
             state_bits=history.bits,
         )
+
+
+def _with_startup(token: Sequencer, stage: Stage, folding: Folding) -> tuple[Folding, Word | None]:
+    """Tables with the start-up weights ahead of the usual ones, and each token's row in them."""
+    if stage.startup is None:
+        return folding, None
+    m, phases = token.pipeline.m, len(stage.weights)
+    weights = [*stage.startup.reshape(-1, stage.weights.shape[1]).tolist(), *stage.weights.tolist()]
+    row = Signal(range(len(weights)), name="next_weight_row")
+    with m.If(token.ends_phase):
+        m.d.sync += row.eq(Mux(row == len(weights) - 1, len(weights) - phases, row + 1))
+    token.pipeline.inventory.counter_bits += len(row)
+    return fold(weights, len(folding.lanes), folding.parts), token.hold("weight_row", row)
 
 
 def _shift_in(token: Sequencer, sample: Word, stored: list[Word]) -> list[Word]:

@@ -93,7 +93,7 @@ class ResonatorBank(Engine):
     def __init__(self, design: FixedResonatorBank, channels: int, clocks_per_sample: int) -> None:
         super().__init__(design.formats["input"], design.outputs)
         m, self._design = self.module, design
-        self._folding = folding = choose_folding(design, clocks_per_sample)
+        self.folding = folding = choose_folding(design, clocks_per_sample)
         self._token = token = Sequencer(
             m,
             self.i,
@@ -153,7 +153,7 @@ class ResonatorBank(Engine):
         self, part: str, sample: Word, expected: Word, states: dict[str, Word]
     ) -> tuple[Word, dict[str, Word]]:
         """The arithmetic for I or Q. Updates `states`; returns their new sum and the outputs."""
-        token, folding, formats = self._token, self._folding, self._design.formats
+        token, folding, formats = self._token, self.folding, self._design.formats
         pipeline = token.pipeline
         pool = Multipliers(pipeline, f"multiplier_{part}", folding.multipliers)
         fields = {field: (field[0], int(field[1:-2])) for field in states if field[-1] == part}
@@ -197,7 +197,7 @@ class ResonatorBank(Engine):
         if (lane, use, time) not in self._coefficients:
             self._coefficients[lane, use, time] = self._token.pipeline.lookup(
                 f"{use}{lane}_rom",
-                self._folding.lanes[lane][use],
+                self.folding.lanes[lane][use],
                 self._design.formats[format_name].fraction,
                 self._token.step,
                 time,

@@ -35,7 +35,7 @@ class Sequencer:
         self.allowed = Signal()
         self.started = Signal()
         valid = Signal(name="token_valid")
-        self.pipeline = pipeline = Pipeline(m, valid, _beats(m, interval), inventory)
+        self.pipeline = pipeline = Pipeline(m, valid, beats(m, interval), inventory)
         tick = pipeline.beat(-1)
 
         step = count(m, "step", steps, tick & valid)
@@ -59,20 +59,9 @@ class Sequencer:
         with m.If(tick):
             m.d.sync += valid.eq(self.started | busy)
 
-        def token(value: Value, fraction: int = 0) -> Word:
-            if isinstance(value, Const):
-                return constant(value.value)
-            return pipeline.entering(value, fraction)
-
-        def held(name: str, value: Value, fraction: int = 0) -> Word:
-            if isinstance(value, Const):
-                return token(value)
-            register = Signal(value.shape(), name=name, reset_less=True)
-            inventory.register_bits += len(register)
-            with m.If(tick & ~busy):
-                m.d.sync += register.eq(value)
-            return token(register, fraction)
-
+        self._loads = tick & ~busy
+        self.ends_phase = self.started & next_channel.is_last
+        held, token = self.hold, self._token
         parts_in = zip("iq", source.payload, strict=False)
         self.sample = [held(f"sample_{name}", value, fraction) for name, value in parts_in]
         self.channel = held("channel", next_channel.value)
@@ -85,8 +74,24 @@ class Sequencer:
         self.address = token(address.value)
         """Counts every token of a row."""
 
+    def hold(self, name: str, value: Value, fraction: int = 0) -> Word:
+        """`value` as it is when a sample starts, for all of that sample's tokens."""
+        if isinstance(value, Const):
+            return self._token(value)
+        register = Signal(value.shape(), name=name, reset_less=True)
+        self.pipeline.inventory.register_bits += len(register)
+        with self.pipeline.m.If(self._loads):
+            self.pipeline.m.d.sync += register.eq(value)
+        return self._token(register, fraction)
 
-def _beats(m: Module, interval: int) -> list[Value]:
+    def _token(self, value: Value, fraction: int = 0) -> Word:
+        if isinstance(value, Const):
+            return constant(value.value)
+        return self.pipeline.entering(value, fraction)
+
+
+def beats(m: Module, interval: int) -> list[Value]:
+    """The i-th is high in the clocks that are i modulo `interval`, counted from the reset."""
     if interval == 1:
         return [Const(1)]
     ring = Signal(interval, init=1, name="beat")

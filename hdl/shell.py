@@ -1,5 +1,7 @@
 """The AXI4-Stream shell around an engine: packing, framing and the two status flags."""
 
+from collections.abc import Mapping
+
 from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -10,22 +12,28 @@ from .packing import Packing
 
 
 class Shell(wiring.Component):
-    """Adds no latency, and no path from an input port to an output port.
+    """Adds no latency, and no path from an input port to an output port but a side stream's join.
 
     The engine only ever sees whole rows. After an early `tlast` the rest of the row is filled
     with zeros; where `tlast` is missing, the row ends at the last channel all the same. Both
     set `framing_error`. That and `overflow` stay set until reset.
     """
 
-    def __init__(self, engine: Engine, inputs: Packing, outputs: Packing, channels: int) -> None:
-        self._engine, self._inputs, self._outputs = engine, inputs, outputs
-        self._channels = channels
+    def __init__(self, engine: Engine, packings: Mapping[str, Packing], channels: int) -> None:
+        self._engine, self._channels, self._sides = engine, channels, dict(packings)
+        self._inputs = inputs = self._sides.pop("s_axis")
+        self._outputs = outputs = self._sides.pop("m_axis")
+        sides = {}
+        for prefix, packing in self._sides.items():
+            sides[f"{prefix}_tdata"] = In(packing.width)
+            sides |= {f"{prefix}_tvalid": In(1), f"{prefix}_tready": Out(1)}
         super().__init__(
             {
                 "s_axis_tdata": In(inputs.width),
                 "s_axis_tvalid": In(1),
                 "s_axis_tready": Out(1),
                 "s_axis_tlast": In(1),
+                **sides,
                 "m_axis_tdata": Out(outputs.width),
                 "m_axis_tvalid": Out(1),
                 "m_axis_tready": In(1),
@@ -55,6 +63,14 @@ class Shell(wiring.Component):
                 m.d.sync += self.framing_error.eq(1)
         with m.If(engine.saturated):
             m.d.sync += self.overflow.eq(1)
+
+        for prefix, packing in self._sides.items():
+            payload, valid, ready = (
+                getattr(self, f"{prefix}_t{n}") for n in ("data", "valid", "ready")
+            )
+            m.d.comb += [engine.side.valid.eq(valid), ready.eq(engine.side.ready)]
+            for field in packing.fields:
+                m.d.comb += engine.side.payload[field.part].eq(payload[field.offset :])
 
         given = engine.o.valid & engine.o.ready
         m.d.comb += [

@@ -13,7 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fadecore.model import Design, ToolError
 
-from .core import Core, input_packing, output_packing, ports
+from .core import Core, ports, stream_packings
 from .engine import Figures
 
 _ATTRIBUTES = "-remove generator -remove top -remove src -remove amaranth.hierarchy"
@@ -44,8 +44,7 @@ def export(design: Design) -> tuple[str, Figures]:
         design=design,
         facts=describe(design, core.figures),
         ports=ports(design),
-        inputs=input_packing(design),
-        outputs=output_packing(design),
+        packings=stream_packings(design),
         logic=convert(core, f"{design.spec.name}__core"),
     )
     return text, core.figures
@@ -67,12 +66,15 @@ def describe(design: Design, figures: Figures) -> dict[str, str]:
     least_clock = least_clock_mhz(design, figures)
     rows = "one output row" if reference.period == 1 else f"{reference.period} output rows"
     inputs, trigger = "each input row", "a sample"
-    if reference.is_blockwise:
+    if reference.columns:
+        trigger = "a row's last sample"
+    elif reference.is_blockwise:
         inputs = f"each block of pilots, at its symbols {', '.join(map(str, reference.pilots))}"
         trigger = "a block's last sample"
+    delayed = [name for name, side in reference.side_outputs.items() if side.format == "input"]
     timing = [
         f"the {name} is for symbol j{_offset(horizon - reference.lag)}"
-        for name, horizon in reference.horizons.items()
+        for name, horizon in (reference.horizons | dict.fromkeys(delayed, 0)).items()
     ]
     return {
         "Channels": f"{channels}, interleaved; a row is one sample of each, channel 0 first",
@@ -82,7 +84,7 @@ def describe(design: Design, figures: Figures) -> dict[str, str]:
         "Latency": f"{figures.latency} clocks from taking {trigger} to offering its first output",
         "Multipliers": str(figures.multipliers),
         "State": f"{figures.state_bits} bits of per-channel state, in RAM",
-    }
+    } | reference.facts()
 
 
 def _offset(symbols: int) -> str:

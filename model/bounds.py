@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats
+from .arrays import Complexes, Floats
 from .channel import Channel
 
 _NODES = 1024
@@ -50,8 +50,43 @@ def interpolation_errors(
     channel: Channel, taps: Floats, pilot_times: ArrayLike, wanted_times: ArrayLike
 ) -> Floats:
     """The error of each row of `taps` [wanted, pilot]; times are in symbols."""
+    gains, power = _ray_gains(channel, taps, pilot_times, wanted_times)
+    return np.asarray(np.abs(gains - 1) ** 2 @ power + channel.noise * np.sum(taps**2, axis=1))
+
+
+def interpolation_gain(
+    channel: Channel, taps: Floats, pilot_times: ArrayLike, wanted_times: ArrayLike
+) -> float:
+    """The share of the true channel that the rows of `taps` pass, on average."""
+    gains, power = _ray_gains(channel, taps, pilot_times, wanted_times)
+    return float(np.mean(gains.real @ power))
+
+
+def _ray_gains(
+    channel: Channel, taps: Floats, pilot_times: ArrayLike, wanted_times: ArrayLike
+) -> tuple[Complexes, Floats]:
+    """Each row's output over the wanted value, [row, frequency], and each frequency's power."""
     band = channel.doppler_spectrum.quadrature()
     turn = 2j * np.pi * band.frequency
     pilots, wanted = (np.exp(np.outer(np.asarray(t), turn)) for t in (pilot_times, wanted_times))
-    bias = np.abs(taps @ pilots - wanted) ** 2 @ band.power
-    return np.asarray(bias + channel.noise * np.sum(taps**2, axis=1))
+    return taps @ pilots * wanted.conj(), band.power
+
+
+def wiener_weights(
+    channel: Channel, pilot_times: ArrayLike, wanted_times: ArrayLike, noise_floor: float
+) -> Floats:
+    """The weights of least error, [wanted, pilot]: Dong 2007, (25).
+
+    They are found by least squares, since the normal equations are singular without noise.
+    """
+    band = channel.doppler_spectrum.quadrature()
+
+    def spectrum(times: ArrayLike) -> Floats:
+        """Columns whose inner products are the channel's autocorrelation."""
+        angles = 2 * np.pi * np.outer(band.frequency, np.asarray(times))
+        return np.vstack([np.cos(angles), np.sin(angles)]) * np.tile(band.power, 2)[:, None] ** 0.5
+
+    pilots, wanted = spectrum(pilot_times), spectrum(wanted_times)
+    noise = np.sqrt(channel.noise + noise_floor) * np.eye(pilots.shape[1])
+    right_sides = np.pad(wanted, ((0, len(noise)), (0, 0)))
+    return np.asarray(np.linalg.lstsq(np.vstack([pilots, noise]), right_sides)[0].T, np.float64)

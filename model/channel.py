@@ -1,16 +1,18 @@
 """The `[channel]` table: what is known about the fading and the noise."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from .errors import InputError
 from .keys import Rule, Table, key, refuse_unknown
-from .spectrum import Band, Jakes, Spectrum
+from .spectrum import Band, Jakes, Spectrum, Stepped
 
 SPEED_OF_LIGHT = 299_792_458.0
 LOWEST_NORMALISED_DOPPLER = 1e-7
+MOST_LEVELS = 512
 MOTION_RULES = {
     "speed_kmh": Rule("the receiver's speed in km/h", 1e-6, 1e6),
     "carrier": Rule("the carrier frequency in Hz", 1, 1e15),
@@ -28,7 +30,15 @@ class Channel(Table):
         "the highest Doppler shift in Hz; or give speed_kmh and carrier", low=1e-12, high=1e12
     )
     spectrum: str = key(
-        "the shape of the Doppler spectrum", "jakes", choices=("jakes", "flat", "bandpass")
+        "the shape of the Doppler spectrum",
+        "jakes",
+        choices=("jakes", "flat", "bandpass", "measured"),
+    )
+    levels_db: tuple[float, ...] | None = key(
+        "for measured: the power density in equal steps from 0 Hz to doppler",
+        None,
+        low=-400,
+        high=400,
     )
     bandwidth: float | None = key(
         "for bandpass: the width in Hz of the band that ends at doppler", None, low=1e-12, high=1e12
@@ -48,6 +58,10 @@ class Channel(Table):
                 f"channel.doppler = {self.doppler:g} Hz is under {LOWEST_NORMALISED_DOPPLER:g} of "
                 "symbol_rate: raise doppler, or average the input down to a lower symbol_rate"
             )
+        if (self.levels_db is not None) != (self.spectrum == "measured"):
+            raise InputError('channel.levels_db and spectrum = "measured" go together: give both')
+        if self.levels_db is not None and not 1 <= len(self.levels_db) <= MOST_LEVELS:
+            raise InputError(f"channel.levels_db must have 1 to {MOST_LEVELS} entries")
         if self.bandwidth is not None and self.spectrum != "bandpass":
             raise InputError('channel.bandwidth needs spectrum = "bandpass": set that or remove it')
         if self.bandwidth is not None and not 1e-3 <= self.bandwidth / self.doppler <= 1:
@@ -91,10 +105,17 @@ class Channel(Table):
         edge = self.normalised_doppler
         if self.spectrum == "jakes":
             return Jakes(edge)
+        if self.levels_db is not None:
+            return Stepped(self.levels_db, edge)
         if self.spectrum == "flat":
             return Band(0.0, edge)
         width = edge / 2 if self.bandwidth is None else self.bandwidth / self.symbol_rate
         return Band(edge - width, edge)
+
+    def with_noise(self, noise: float) -> Self:
+        """The same channel with this noise power over its own, as far as `snr_db` can state it."""
+        snr_db = min(max(-10 * math.log10(noise), -20), 100) if noise > 0 else None
+        return dataclasses.replace(self, snr_db=snr_db)
 
     def with_doppler(self, doppler: float) -> Self:
         """The same channel with its spectrum stretched to end at `doppler` Hz."""

@@ -21,9 +21,17 @@ class Designer(Table, ABC):
     example: ClassVar[Mapping[str, Any]]
     """The spec that `fadecore init` writes, without the `kind`."""
 
+    @classmethod
+    def starter(cls) -> dict[str, Any]:
+        return {**cls.example, "estimator": {"kind": cls.kind, **cls.example["estimator"]}}
+
     @abstractmethod
     def check(self, channel: Channel) -> None:
         """Raise an InputError if this estimator cannot serve `channel`."""
 
     @abstractmethod
     def design(self, channel: Channel) -> FloatDesign: ...
+
+    def design_from_reset(self, channel: Channel, first_pilot: int) -> FloatDesign:
+        """The design for a stream that starts `first_pilot` symbols before its first input."""
+        return self.design(channel)

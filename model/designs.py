@@ -12,12 +12,10 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from .arrays import Floats, decibels
-from .block_projection import BlockProjection, FixedBlockProjection
 from .channel import Channel
 from .engine import FixedDesign, FloatDesign
+from .engines import ENGINES
 from .errors import InputError
-from .polyphase import FixedPolyphase, Polyphase
-from .resonator_bank import FixedResonatorBank, ResonatorBank
 from .spec import Spec, load_spec
 from .text import read_text
 from .word_lengths import choose_formats
@@ -25,11 +23,6 @@ from .word_lengths import choose_formats
 DESIGN_FILE = "design.json"
 FORMAT_VERSION = 1
 NOTABLE_LOSS_DB = 0.1
-ENGINES: dict[str, tuple[type[FloatDesign], type[FixedDesign]]] = {
-    ResonatorBank.engine: (ResonatorBank, FixedResonatorBank),
-    Polyphase.engine: (Polyphase, FixedPolyphase),
-    BlockProjection.engine: (BlockProjection, FixedBlockProjection),
-}
 
 
 @dataclass(frozen=True)
@@ -84,7 +77,7 @@ class Design:
             "bias": 'formats.rounding = "half-even"',
             "coefficients": "longer coefficients in [formats]",
         }
-        warnings = []
+        warnings = self.reference.caveats(self.spec.channel)
         for index, (output, error) in enumerate(self.predicted_error().items()):
             if error.loss_db > NOTABLE_LOSS_DB:
                 culprit = max(shares, key=lambda name: shares[name][index])
@@ -123,7 +116,7 @@ def design(source: Source) -> Design:
     spec = source if isinstance(source, Spec) else load_spec(source)
     # The matrices are tiny: threads would only slow them down and vary their rounding.
     with threadpool_limits(1):
-        reference = spec.estimator.design(spec.channel)
+        reference = spec.design()
         return Design(spec, reference, choose_formats(spec, reference))
 
 

@@ -7,7 +7,7 @@ share of the channel's power, one per output.
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -17,7 +17,9 @@ from numpy.typing import ArrayLike
 from .arrays import Complexes, Floats, Integers, to_complex, to_components
 from .channel import Channel
 from .errors import InputError
+from .fading import Fading, Link
 from .formats import Format, FormatRequest
+from .keys import Table
 from .requantise import RoundingError
 
 HEADROOM = 7.0
@@ -27,12 +29,22 @@ HEADROOM = 7.0
 class Signal(NamedTuple):
     """A quantity whose format a `[formats]` entry can set."""
 
-    role: Literal["input", "coefficient", "datapath", "output"]
+    role: Literal["input", "coefficient", "datapath", "output", "side"]
+    """A side signal does not bear on the estimate's error, so no search chooses its length."""
     words: int
     """Real words in this format: all coefficients, or the words of one channel's I or Q."""
     meaning: str
     may_clip: bool = True
     """False where rare saturation does lasting harm, so that its range is never traded away."""
+    bits: int | None = None
+    """The default length, where it is not searched for."""
+
+
+class SideOutput(NamedTuple):
+    """An output that is no estimate of the channel, and the name of its format."""
+
+    format: str
+    is_real: bool = False
 
 
 class Curve(NamedTuple):
@@ -54,50 +66,75 @@ class NoisePath(NamedTuple):
     dc_gain: Floats
 
 
+class Ending:
+    """Rows that stand in for what would have come after a recording: its last one, held.
+
+    On measured fading, predicting those rows does no better.
+    """
+
+    def watch(self, rows: Complexes) -> None:
+        self._held = rows[-1:]
+
+    def next_row(self) -> Complexes:
+        return self._held
+
+
 class Model(ABC):
     """A running estimator. It keeps its state, so the input may be cut into any chunks."""
 
-    def __init__(self, outputs: Sequence[str], channels: int) -> None:
-        self._outputs = tuple(outputs)
+    def __init__(self, design: "FloatDesign", channels: int) -> None:
+        if design.columns not in (None, channels):
+            raise InputError(f"this design takes {design.columns} subcarriers, not {channels}")
+        self._outputs = (*design.horizons, *design.side_outputs)
+        self._real = design.real_outputs
+        self._inputs = len(design.inputs)
         self._channels = channels
 
     def process(self, samples: ArrayLike) -> dict[str, Complexes]:
         """Take complex rows, `[time]` or `[time, channel]`; return each output's rows by name.
 
-        The rows are those that the core emits: an interpolator's delay is not removed.
+        The rows are those that the core emits: an interpolator's delay is not removed. A design
+        with a side stream takes `[time, channel, 2]`: each sample, and the pilot's value there.
         """
         rows = np.asarray(samples)
-        columns = rows.shape[1:] or (1,)
-        if rows.ndim == 0 or columns != (self._channels,):
-            raise InputError(f"expected samples of shape [time, {self._channels}]: {rows.shape}")
+        wanted = (self._channels, self._inputs) if self._inputs > 1 else (self._channels,)
+        if rows.ndim == 0 or (rows.shape[1:] or (1,)) != wanted:
+            shape = ", ".join(map(str, ("time", *wanted)))
+            raise InputError(f"expected samples of shape [{shape}]: {rows.shape}")
         if not np.isfinite(rows).all():
             raise InputError("the samples hold NaN or infinity: remove or replace them")
-        results = to_complex(self._process(to_components(rows.reshape(-1, self._channels))))
-        shaped = results if rows.ndim == 2 else results[..., 0]
-        return dict(zip(self._outputs, shaped, strict=True))
+        values = to_components(rows).reshape(len(rows), self._channels, 2 * self._inputs)
+        results = to_complex(self._process(values))
+        shaped = zip(self._outputs, results if rows.ndim > 1 else results[..., 0], strict=True)
+        return {name: rows.real if name in self._real else rows for name, rows in shaped}
 
     def close(self) -> None:  # noqa: B027 - most models hold nothing
         """Release what the model holds outside Python."""
 
     @abstractmethod
     def _process(self, values: Floats) -> Floats:
-        """From [row, channel, 2] to [output, row, channel, 2]."""
+        """From [row, channel, 2 for each input] to [output, row, channel, 2]."""
 
 
 class FixedModel(Model):
     """A running bit-accurate estimator. `saturations` counts those inside the datapath."""
 
     def __init__(self, design: "FixedDesign", channels: int) -> None:
-        super().__init__(list(design.outputs), channels)
+        super().__init__(design.realised, channels)
         self._fixed = design
         self.saturations = 0
 
+    @property
+    def overflow(self) -> bool | None:
+        """The core's flag by now; None if that depends on how far it has worked ahead."""
+        return self.saturations > 0
+
     @abstractmethod
     def process_codes(self, codes: Integers) -> Integers:
-        """From input codes [row, channel, 2] to output codes [output, row, channel, 2]."""
+        """From codes [row, channel, 2 for each input] to codes [output, row, channel, 2]."""
 
     def _process(self, values: Floats) -> Floats:
-        return self._fixed.decode(self.process_codes(self._fixed.formats["input"].encode(values)))
+        return self._fixed.decode(self.process_codes(self._fixed.encode(values)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,11 +143,19 @@ class Stored:
 
     def to_json(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in values.items()}
+        return {name: _plain(value) for name, value in values.items() if value is not None}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
         return cls(**stored)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Stored):
+        return value.to_json()
+    if isinstance(value, Table):
+        return value.to_table()
+    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 class FloatDesign(Stored, ABC):
@@ -121,9 +166,37 @@ class FloatDesign(Stored, ABC):
     """Whether outputs wait for a period's last sample. If not, each sample has one at once."""
 
     @property
+    def is_linear(self) -> bool:
+        """If not, a rounding can change a decision, and with it the course of the outputs."""
+        return True
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The signals that come with each input sample. Any but the first has a side stream."""
+        return ("input",)
+
+    def side_stream_mask(self, row: int, channels: int) -> np.ndarray:
+        """The samples of an input row that take a beat from the side stream."""
+        return np.zeros(channels, bool)
+
+    @property
+    def columns(self) -> int | None:
+        """The samples in a row, if they are not any number of independent channels."""
+        return None
+
+    @property
+    def side_outputs(self) -> dict[str, SideOutput]:
+        """They follow those of `horizons`, and have no predicted error."""
+        return {}
+
+    @property
+    def real_outputs(self) -> frozenset[str]:
+        return frozenset(name for name, side in self.side_outputs.items() if side.is_real)
+
+    @property
     @abstractmethod
     def horizons(self) -> dict[str, int]:
-        """Each output's name, and how many symbols ahead it looks."""
+        """The name of each output that estimates the channel, and the symbols it looks ahead."""
 
     @property
     def period(self) -> int:
@@ -134,6 +207,18 @@ class FloatDesign(Stored, ABC):
     def pilots(self) -> tuple[int, ...]:
         """The symbols of a period that are input rows."""
         return (0,)
+
+    @property
+    def known_spacing(self) -> int:
+        """Input rows from one whose transmitted symbol is known to the next."""
+        return 1
+
+    def link(self, channel: Channel, channels: int = 1, *, seed: int = 0) -> Link:
+        """A generator of the true channel, and of the input that this design gets from it."""
+        return Link(Fading(channel, channels, seed=seed), self.at_pilots)
+
+    def ending(self) -> Ending:
+        return Ending()
 
     def at_pilots(self, symbols: Complexes) -> Complexes:
         """The input rows among `symbols`, [symbol, channel], which fill whole periods."""
@@ -176,9 +261,28 @@ class FloatDesign(Stored, ABC):
     def curves(self, channel: Channel) -> list[Curve]:
         """Plots that suit this engine alone."""
 
-    @abstractmethod
+    def facts(self) -> dict[str, str]:
+        """What a core's header and datasheet say of this engine alone."""
+        return {}
+
+    def caveats(self, channel: Channel) -> list[str]:
+        """Where the predicted error promises too much."""
+        return []
+
     def impulse_responses(self, periods: int) -> dict[str, Floats]:
-        """For each datapath and output signal: [input row, word], the latest row first."""
+        """For each datapath and output signal: [input row, word], the latest row first.
+
+        Empty unless the channels are independent and the datapath is linear.
+        """
+        return {}
+
+    def worst_case_gains(self) -> dict[str, float]:
+        """Each signal's highest value over the input's, for the worst input, where it is known."""
+        return {}
+
+    def deviations(self, channel: Channel) -> dict[str, float]:
+        """The standard deviation of the real part of each signal's largest word, if known."""
+        return {}
 
     @property
     @abstractmethod
@@ -202,9 +306,21 @@ class FixedDesign(Stored, ABC):
         """The floating-point design that has exactly these coefficients."""
 
     @property
+    def inputs(self) -> dict[str, Format]:
+        return {name: self.formats[name] for name in self.realised.inputs}
+
+    @property
     def outputs(self) -> dict[str, Format]:
-        """Each output's name and format."""
-        return {name: self.formats[name] for name in self.realised.horizons}
+        """Each output's name and format, side outputs last."""
+        sides = self.realised.side_outputs
+        scored = {name: self.formats[name] for name in self.realised.horizons}
+        return scored | {name: self.formats[side.format] for name, side in sides.items()}
+
+    def encode(self, values: Floats) -> Integers:
+        """The codes of input values [row, channel, 2 for each input]."""
+        pairs = np.split(values, len(self.inputs), axis=-1)
+        codes = [word.encode(pair) for word, pair in zip(self.inputs.values(), pairs, strict=True)]
+        return codes[0] if len(codes) == 1 else np.concatenate(codes, axis=-1)
 
     def decode(self, codes: Integers) -> Floats:
         """The values of output codes [output, ...]."""

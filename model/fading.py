@@ -1,5 +1,7 @@
 """A seeded sum-of-sinusoids fading generator."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .arrays import Complexes, to_complex
@@ -43,3 +45,18 @@ class Fading:
         """What a receiver sees of `truth`: white Gaussian noise is added at `channel.snr_db`."""
         noise = to_complex(self._noise_random.standard_normal((*truth.shape, 2)))
         return truth + self._noise_rms * noise
+
+
+class Link:
+    """What lies between a channel and an estimator. Both methods continue where they left off."""
+
+    def __init__(self, fading: Fading, transmit: Callable[[Complexes], Complexes]) -> None:
+        self._fading, self._transmit = fading, transmit
+
+    def generate(self, symbols: int) -> Complexes:
+        """The true channel over the next `symbols` symbols, `[symbols, channels]`."""
+        return self._fading.generate(symbols)
+
+    def observe(self, truth: Complexes) -> Complexes:
+        """The estimator's noisy input rows for the next whole periods of the true channel."""
+        return self._fading.add_noise(self._transmit(truth))

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,7 +19,8 @@ from .requantise import Requantiser, Term, plan_requantiser, rounding_error, use
 class Stage(NamedTuple):
     """One filter: the names of its three formats, and its codes [phase, tap], newest tap first.
 
-    For every `hop` input rows it gives one output row for each phase.
+    For every `hop` input rows it gives one output row for each phase. `startup[n]`, if given,
+    takes the place of `weights` the n-th time.
     """
 
     source: str
@@ -26,6 +28,15 @@ class Stage(NamedTuple):
     target: str
     weights: Integers
     hop: int = 1
+    startup: Integers | None = None
+    starts: Integers | None = None
+    """Where a block has more rows than there are taps: the first row that each phase takes."""
+
+    def plan(self, formats: Mapping[str, Format]) -> Requantiser:
+        source, coefficients, target = (formats[name] for name in self[:3])
+        total = Term.product(source, coefficients, self.weights.shape[1])
+        names = f"{self.source}, {self.coefficients} and {self.target}"
+        return plan_requantiser([total], target, names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +52,10 @@ class FilterChain(FixedDesign):
     def check_stages(self) -> None:
         for stage in self.stages:
             self.check_coefficients(stage.coefficients, stage.weights)
-            self.plan(stage)
+            stage.plan(self.formats)
 
     def model(self, channels: int = 1) -> FixedModel:
         return _Model(self, channels)
-
-    def plan(self, stage: Stage) -> Requantiser:
-        source, coefficients, target = (self.formats[name] for name in stage[:3])
-        total = Term.product(source, coefficients, stage.weights.shape[1])
-        names = f"{stage.source}, {stage.coefficients} and {stage.target}"
-        return plan_requantiser([total], target, names)
 
     def noise_paths(self, channel: Channel) -> list[NoisePath]:
         def path(signal: str, fraction: float, gains: Floats) -> NoisePath:
@@ -85,7 +90,11 @@ class _Model(FixedModel):
     def __init__(self, design: FilterChain, channels: int) -> None:
         super().__init__(design, channels)
         self._stages = [
-            (np.array(stage.weights[:, ::-1]), stage.hop, design.plan(stage))
+            (np.array(stage.weights[:, ::-1]), stage.hop, stage.plan(design.formats))
+            for stage in design.stages
+        ]
+        self._startups = [
+            np.zeros(0, np.int64) if stage.startup is None else stage.startup
             for stage in design.stages
         ]
         self._histories = [
@@ -99,8 +108,14 @@ class _Model(FixedModel):
         rows = codes.reshape(len(codes), 2 * self._channels)
         for index, (weights, hop, plan) in enumerate(self._stages):
             window = np.concatenate([self._histories[index], rows])
-            outputs, saturations = filter_stage(window, weights, hop, plan)
+            first, self._startups[index] = np.split(self._startups[index], [len(rows)])
+            pieces = [
+                filter_stage(window[row : row + w.shape[1]], w[:, ::-1].copy(), hop, plan)
+                for row, w in enumerate(first)
+            ]
+            pieces.append(filter_stage(window[len(first) :], weights, hop, plan))
+            outputs = np.concatenate([piece for piece, _ in pieces]) if len(first) else pieces[0][0]
             self._histories[index] = window[len(outputs) * hop :]
-            self.saturations += saturations
+            self.saturations += sum(saturations for _, saturations in pieces)
             rows = outputs.reshape(-1, 2 * self._channels)
         return rows.reshape(1, len(rows), self._channels, 2)

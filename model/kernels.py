@@ -5,6 +5,8 @@ imaginary part of one channel; lanes are innermost so that the loops vectorise. 
 share this file because numba's cache does not notice a change in a function of another file.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -104,4 +106,78 @@ def filter_stage(
         window = inputs[index * hop : index * hop + taps]
         for phase in range(phases):
             saturations += _dot(outputs[index, phase], weights[phase], window, plan)
+    return outputs, saturations
+
+
+@njit(cache=True, nogil=True)
+def banded_matrix(
+    inputs: Integers, weights: Integers, starts: Integers, plan: Requantiser
+) -> tuple[Integers, int]:
+    """Apply each row of `weights` to the rows of `inputs` [row, lane] from its start on."""
+    outputs = np.empty((len(weights), inputs.shape[1]), np.int64)
+    saturations = 0
+    for index in range(len(weights)):
+        saturations += _dot(outputs[index], weights[index], inputs[starts[index] :], plan)
+    return outputs, saturations
+
+
+@njit(cache=True, nogil=True)
+def complex_product(first: Integers, second: Integers, plan: Requantiser) -> tuple[Integers, int]:
+    """The products of two lists of complex codes, [item, 2], and the count of saturations."""
+    outputs = np.empty(first.shape, np.int64)
+    saturations = 0
+    for item in range(len(first)):
+        a, b, c, d = first[item, 0], first[item, 1], second[item, 0], second[item, 1]
+        for part, total in enumerate((a * c - b * d, a * d + b * c)):
+            outputs[item, part], saturated = _requantise(total << plan.first_shift, plan)
+            saturations += saturated
+    return outputs, saturations
+
+
+@njit(inline="always")
+def _turn(target: Integers, source: Integers, lane: int, quarters: int, highest: int) -> int:
+    """target = source j**quarters, for the complex code at `lane`. Returns the saturations."""
+    real, imag = source[lane], source[lane + 1]
+    for _ in range(quarters % 4):
+        real, imag = -imag, real
+    target[lane], target[lane + 1] = min(real, highest), min(imag, highest)
+    return int(real > highest) + int(imag > highest)
+
+
+@njit(cache=True, nogil=True)
+def decision_directed(
+    inputs: Integers,
+    is_pilot: np.ndarray,
+    threshold: int,
+    highest_input: int,
+    memory: Integers,
+    bank: tuple[Any, ...],
+) -> tuple[Integers, int]:
+    """`resonator_bank`, with the arguments `bank`, on its own decisions between pilots.
+
+    `memory` is [channel, 4]: the latest estimate's two codes, the slip, and the suspected slip.
+    """
+    rows, lanes = inputs.shape
+    outputs = np.empty((len(bank[3]), rows, lanes), np.int64)
+    turned = np.empty((1, lanes), np.int64)
+    saturations = 0
+    for row in range(rows):
+        for lane in range(0, lanes, 2):
+            own, a, b = memory[lane // 2], inputs[row, lane], inputs[row, lane + 1]
+            real, imag = a * own[0] + b * own[1], b * own[0] - a * own[1]
+            is_below, is_left = real + imag < 0, real - imag < 0
+            quarters = 2 * is_below + (is_below != is_left)
+            if is_pilot[row]:
+                if quarters == own[3] and abs(real) + abs(imag) > threshold:
+                    own[2] = quarters
+                own[3], quarters = quarters, own[2]
+            saturations += _turn(turned[0], inputs[row], lane, -quarters, highest_input)
+        results, saturated = resonator_bank(turned, *bank)
+        saturations += saturated
+        for lane in range(0, lanes, 2):
+            own = memory[lane // 2]
+            own[0], own[1] = results[0, 0, lane], results[0, 0, lane + 1]
+            for index in range(len(outputs)):
+                highest = bank[-1][index].high
+                saturations += _turn(outputs[index, row], results[index, 0], lane, own[2], highest)
     return outputs, saturations

@@ -7,9 +7,12 @@ import numbers
 import typing
 from collections.abc import Collection, Mapping
 from dataclasses import MISSING, dataclass
+from types import UnionType
 from typing import Any, ClassVar, Self
 
 from .errors import InputError
+
+LONGEST_LIST = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,10 @@ class Rule:
                 return value
             remedy = f"use one of {', '.join(map(repr, self.choices))}"
             raise InputError(f"{path} = {value!r} is unknown: {remedy}{hint(value, self.choices)}")
+        if kind is bool:
+            if isinstance(value, bool):
+                return value
+            raise InputError(f"{path} = {value!r} is not allowed: use true or false, unquoted")
         if isinstance(value, numbers.Real) and not isinstance(value, bool):
             number: Any = value
             low = -math.inf if self.low is None else self.low
@@ -75,6 +82,21 @@ def refuse_unknown(path: str, table: Mapping[str, Any], known: Collection[str]) 
             )
 
 
+def _checked(path: str, value: object, rule: Rule, annotation: Any) -> Any:
+    """`value` as what a field is annotated with: a scalar, a tuple of them, None, or a choice."""
+    kinds = typing.get_args(annotation) if isinstance(annotation, UnionType) else (annotation,)
+    if value is None and type(None) in kinds:
+        return None
+    items = [typing.get_args(kind)[0] for kind in kinds if typing.get_origin(kind) is tuple]
+    if items and isinstance(value, list | tuple):
+        if len(value) > LONGEST_LIST:
+            raise InputError(f"{path} has {len(value)} entries: use at most {LONGEST_LIST}")
+        return tuple(rule.check(path, item, items[0]) for item in value)
+    if typing.get_origin(kinds[0]) is tuple:
+        raise InputError(f"{path} = {value!r} must be a list, such as [0, 1] ({rule.meaning})")
+    return rule.check(path, value, kinds[0])
+
+
 @dataclass(frozen=True)
 class Table:
     """One table of a spec. Its fields, declared with `key`, are checked on construction."""
@@ -85,12 +107,9 @@ class Table:
         hints = typing.get_type_hints(type(self))
         for name, rule in self.rules().items():
             value = getattr(self, name)
-            kinds = typing.get_args(hints[name]) or (hints[name],)
-            path = f"{self.path}.{name}"
-            if isinstance(value, list | tuple) and tuple[int, ...] in kinds:
-                object.__setattr__(self, name, tuple(rule.check(path, v, kinds[0]) for v in value))
-            elif value is not None or type(None) not in kinds:
-                object.__setattr__(self, name, rule.check(path, value, kinds[0]))
+            object.__setattr__(
+                self, name, _checked(f"{self.path}.{name}", value, rule, hints[name])
+            )
 
     @classmethod
     def rules(cls) -> dict[str, Rule]:
@@ -108,4 +127,8 @@ class Table:
 
     def to_table(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in self.rules()}
-        return {name: value for name, value in values.items() if value is not None}
+        return {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in values.items()
+            if value is not None
+        }

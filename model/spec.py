@@ -1,5 +1,6 @@
 """The spec: a channel, an estimator, and what the hardware should look like."""
 
+import dataclasses
 import os
 import tomllib
 from collections.abc import Mapping
@@ -10,14 +11,19 @@ from typing import Any, ClassVar, Self
 from .channel import Channel
 from .designer import Designer
 from .designers import DESIGNERS, find_designer
+from .engine import FloatDesign
 from .errors import InputError
 from .formats import FORMAT_RULES, FormatRequest
 from .keys import Table, key, refuse_unknown, require_table
 from .names import check_name
+from .ofdm.across import Across, read_frequency
+from .ofdm.designing import check_ofdm, design_ofdm
+from .ofdm.grid import Grid
 from .text import read_text
 
 MAX_CHANNELS = 4096
 DEFAULT_INPUT_BITS = 16
+_TABLES = ("channel", "estimator", "hardware", "formats", "ofdm", "frequency")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,10 +49,22 @@ class Spec:
     hardware: Hardware = field(default_factory=Hardware)
     formats: Mapping[str, FormatRequest] = field(default_factory=dict)
     rounding: str | None = None
+    ofdm: Grid | None = None
+    frequency: Across | None = None
 
     def __post_init__(self) -> None:
         check_name(self.name)
         self.estimator.check(self.channel)
+        if (self.ofdm is None) != (self.frequency is None):
+            raise InputError("[ofdm] and [frequency] go together: `fadecore init ofdm` shows both")
+        if self.ofdm and self.frequency:
+            check_ofdm(self.channel, self.ofdm, self.frequency)
+            if self.hardware.channels not in (1, self.ofdm.subcarriers):
+                raise InputError(
+                    "an OFDM core's channels are its subcarriers: remove hardware.channels"
+                )
+            hardware = dataclasses.replace(self.hardware, channels=self.ofdm.subcarriers)
+            object.__setattr__(self, "hardware", hardware)
         if self.hardware.input_bits not in (None, self.input_bits):
             raise InputError(
                 f"hardware.input_bits = {self.hardware.input_bits} contradicts formats.input, "
@@ -58,18 +76,32 @@ class Spec:
         requested = self.formats.get("input", FormatRequest()).bits
         return requested or self.hardware.input_bits or DEFAULT_INPUT_BITS
 
+    @property
+    def title(self) -> str:
+        """A noun phrase for headers and datasheets."""
+        if self.frequency is None:
+            return self.estimator.title
+        return (
+            f"channel estimator for OFDM, with a {self.estimator.title} along time and a "
+            f"{self.frequency.title} along frequency"
+        )
+
+    def design(self) -> FloatDesign:
+        if self.ofdm and self.frequency:
+            return design_ofdm(self.channel, self.estimator, self.ofdm, self.frequency)
+        return self.estimator.design(self.channel)
+
     @classmethod
     def from_table(cls, table: Mapping[str, Any]) -> Self:
         """Read the nested dictionaries that a spec's TOML stands for."""
-        refuse_unknown("", table, ["name", "channel", "estimator", "hardware", "formats"])
+        refuse_unknown("", table, ["name", *_TABLES])
         if "name" not in table:
             raise InputError('name is missing: start the spec with name = "my_core"')
         for required in ("channel", "estimator"):
             if required not in table:
                 raise InputError(f"[{required}] is missing: `fadecore init KIND` shows one")
-        channel, estimator, hardware, formats = (
-            dict(require_table(path, table.get(path, {})))
-            for path in ("channel", "estimator", "hardware", "formats")
+        channel, estimator, hardware, formats, ofdm, frequency = (
+            dict(require_table(path, table.get(path, {}))) for path in _TABLES
         )
         if "kind" not in estimator:
             raise InputError(f"estimator.kind is missing: add one of {', '.join(DESIGNERS)}")
@@ -87,17 +119,24 @@ class Spec:
                 for name, entry in formats.items()
             },
             rounding=rounding,
+            ofdm=Grid.from_table(ofdm) if "ofdm" in table else None,
+            frequency=read_frequency(frequency) if "frequency" in table else None,
         )
 
     def to_table(self) -> dict[str, Any]:
         """The inverse of `from_table`."""
         formats: dict[str, Any] = {"rounding": self.rounding} if self.rounding else {}
         formats |= {name: request.to_entry() for name, request in self.formats.items()}
+        hardware, ofdm = self.hardware.to_table(), {}
+        if self.ofdm and self.frequency:
+            del hardware["channels"]
+            ofdm = {"ofdm": self.ofdm.to_table(), "frequency": self.frequency.to_table()}
         return {
             "name": self.name,
             "channel": self.channel.to_table(),
             "estimator": {"kind": self.estimator.kind, **self.estimator.to_table()},
-            "hardware": self.hardware.to_table(),
+            **ofdm,
+            "hardware": hardware,
             **({"formats": formats} if formats else {}),
         }
 

@@ -64,3 +64,29 @@ class Band(Spectrum):
     def quantile(self, share: Floats) -> Floats:
         offset = 2 * share - 1
         return np.copysign(self.inner + (self.edge - self.inner) * np.abs(offset), offset)
+
+
+@dataclass(frozen=True)
+class Stepped(Spectrum):
+    """The density `levels_db` in equal steps of |f|, from 0 to `edge`. Only ratios count."""
+
+    levels_db: tuple[float, ...]
+    edge: float
+
+    @property
+    def _shares(self) -> Floats:
+        levels = 10 ** ((np.array(self.levels_db) - max(self.levels_db)) / 10)
+        return np.asarray(levels / levels.sum())
+
+    def quadrature(self, nodes: int = 256) -> Quadrature:
+        steps = len(self.levels_db)
+        position, weight = _legendre(max(2, -(-nodes // steps)))
+        frequency = np.add.outer(np.arange(steps), (position + 1) / 2).ravel() * self.edge / steps
+        power = np.outer(self._shares, weight / 2).ravel()
+        return Quadrature(frequency, power, np.tile(weight, steps) * self.edge / steps)
+
+    def quantile(self, share: Floats) -> Floats:
+        offset = 2 * share - 1
+        below = np.concatenate([[0], self._shares.cumsum()])
+        edges = np.linspace(0, self.edge, len(below))
+        return np.copysign(np.interp(np.abs(offset), below, edges), offset)

@@ -2,14 +2,23 @@
 
 import dataclasses
 import json
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
-from .channel import Channel
-from .designers import find_designer
-from .keys import Table
-from .spec import Hardware
+from .designers import DESIGNERS
+from .keys import Rule, Table
+from .ofdm.across import FREQUENCY_KINDS
+from .spec import Spec
 
+_OFDM = {
+    "name": "ofdm_estimator",
+    "channel": {"symbol_rate": 14000, "doppler": 200, "snr_db": 25},
+    "estimator": {"kind": "wiener", "pilot_spacing": 4, "taps": 4},
+    "ofdm": {"subcarriers": 72, "spacing": 15000, "profile": "eva", "timing_uncertainty_ns": 1000},
+    "frequency": {"kind": "wiener", "pilot_spacing": 4},
+    "hardware": {},
+}
 _FORMATS_HELP = """\
 # [formats]                 # word lengths; left out, safe ones are chosen
 # rounding = "half-up"      # or "truncate", "half-even"
@@ -18,18 +27,32 @@ _FORMATS_HELP = """\
 
 
 def template(kind: str) -> str:
-    """A working spec for the estimator `kind`, with every key explained."""
-    designer = find_designer(kind)
-    example = designer.example
+    """A working spec for the estimator `kind`, or for "ofdm", with every key explained."""
+    starters = {name: designer.starter() for name, designer in DESIGNERS.items()} | {"ofdm": _OFDM}
+    example = starters[Rule("the estimator", choices=tuple(starters)).check("KIND", kind, str)]
+    spec = Spec.from_table(example)
     lines = [
-        f"# A {designer.title}. Keys that are commented out are optional.",
-        _line(f"name = {json.dumps(example['name'])}", "the Verilog module's name"),
+        *textwrap.wrap(
+            f"A {spec.title}. Keys that are commented out are optional.",
+            98,
+            initial_indent="# ",
+            subsequent_indent="# ",
+        ),
+        _line(f"name = {json.dumps(spec.name)}", "the Verilog module's name"),
     ]
-    for table in (Channel, designer, Hardware):
-        lines += ["", f"[{table.path}]"]
-        if table is designer:
-            lines.append(f"kind = {json.dumps(kind)}")
-        lines += _keys(table, example[table.path])
+    for path, keys in example.items():
+        if path != "name":
+            lines += ["", f"[{path}]"]
+            if "kind" in keys:
+                lines.append(f"kind = {json.dumps(keys['kind'])}")
+            table = (
+                FREQUENCY_KINDS[keys["kind"]] if path == "frequency" else type(getattr(spec, path))
+            )
+            lines += [
+                line.replace("symbols", "subcarriers") if path == "frequency" else line
+                for line in _keys(table, keys)
+                if not (spec.ofdm and line.startswith("channels "))
+            ]
     return "\n".join([*lines, "", _FORMATS_HELP])
 
 

@@ -30,6 +30,8 @@ def complete_requests(spec: Spec, reference: FloatDesign) -> dict[str, FormatReq
             request = FormatRequest(
                 spec.input_bits, request.fraction, request.rounding or "half-even"
             )
+        elif signal.role == "side":
+            request = dataclasses.replace(request, bits=request.bits or signal.bits)
         elif signal.role != "coefficient":
             request = dataclasses.replace(request, rounding=request.rounding or spec.rounding)
         elif request.rounding is not None:
@@ -44,6 +46,10 @@ def complete_requests(spec: Spec, reference: FloatDesign) -> dict[str, FormatReq
 def choose_formats(spec: Spec, reference: FloatDesign) -> FixedDesign:
     """Quantise `reference`. Open words start at 16 bits; the one that helps most grows."""
     requests = complete_requests(spec, reference)
+    for name, signal in reference.signals.items():
+        requests[name] = dataclasses.replace(
+            requests[name], bits=requests[name].bits or signal.bits
+        )
     roles = {name: s.role for name, s in reference.signals.items() if requests[name].bits is None}
 
     def quantise(lengths: Lengths) -> FixedDesign:

@@ -13,7 +13,7 @@ def aligned(
 ) -> Iterator[dict[str, Complexes]]:
     """Run `chunks` of [row, channel] through `model`, and yield `rows` output rows in all."""
     to_skip = reference.lag
-    for chunk in _then_held(chunks, -(-reference.lag // reference.period), len(reference.pilots)):
+    for chunk in _then_continued(chunks, reference):
         results = model.process(chunk)
         if to_skip < 0:
             # An extrapolator's first row is for a later symbol; nothing is known of those before.
@@ -26,14 +26,13 @@ def aligned(
         rows = max(0, rows - available + skipped)
 
 
-def _then_held(chunks: Iterable[Complexes], periods: int, pilots: int) -> Iterator[Complexes]:
-    """The chunks, and the last row again until its block is full and the delay is flushed out.
-
-    On measured fading, predicting those rows does no better than holding.
-    """
+def _then_continued(chunks: Iterable[Complexes], reference: FloatDesign) -> Iterator[Complexes]:
+    """The chunks, and then rows that fill the last block and flush the delay out."""
+    pilots, ending = len(reference.pilots), reference.ending()
     rows = 0
     for chunk in chunks:
         rows += len(chunk)
+        ending.watch(chunk)
         yield chunk
-    for _ in range(-rows % pilots + periods * pilots):
-        yield chunk[-1:]
+    for _ in range(-rows % pilots + -(-reference.lag // reference.period) * pilots):
+        yield ending.next_row()

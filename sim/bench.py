@@ -14,16 +14,15 @@ import numpy as np
 from cocotb.triggers import ClockCycles
 
 from fadecore.model import design
-from fadecore.model.arrays import Integers, decibels, to_complex
+from fadecore.model.arrays import Integers
 from fadecore.model.designs import DESIGN_FILE
 
 from . import stimulus
+from .accuracy import accuracy_failure, measure_accuracy
 from .core import stored_figures
 from .scoreboard import Scoreboard
 
 CLOCKS_PER_TEST = 2500
-NOISE_MARGIN = 4.0
-"""Rounding noise may have this many times its predicted power, since a short run scatters."""
 
 DESIGN = design(os.environ["FADECORE_DESIGN"])
 FIGURES = stored_figures(Path(os.environ["FADECORE_DESIGN"]) / DESIGN_FILE)
@@ -70,33 +69,13 @@ async def check_overload(board: Scoreboard, codes: Integers) -> None:
 async def accuracy(dut: Any) -> None:
     """On the spec's channel: equal to the model, and as near floating point as predicted."""
     board = await start(dut)
-    _, samples = stimulus.fading(DESIGN, PERIODS, SEED)
+    truth, samples = stimulus.fading(DESIGN, PERIODS, SEED)
     board.send(stimulus.encode(DESIGN, samples))
-    from_rtl = to_complex(DESIGN.fixed.decode(await board.drain()))
-
-    channel = DESIGN.spec.channel
-    reference = DESIGN.reference.model(CHANNELS).process(samples)
-    realised = DESIGN.fixed.realised.model(CHANNELS).process(samples)
-    predicted_noise = DESIGN.fixed.startup_bias(channel) + sum(
-        DESIGN.fixed.rounding_noise(channel).values()
-    )
-    deviations = {}
-    for name, rtl, noise in zip(reference, from_rtl, predicted_noise, strict=True):
-        exact = reference[name].ravel()
-        measured, coefficients = (
-            np.mean(np.abs(output.ravel() - exact) ** 2) / channel.rms**2
-            for output in (rtl, realised[name])
-        )
-        limit = (np.sqrt(coefficients) + np.sqrt(NOISE_MARGIN * noise)) ** 2
-        deviations[name] = {"measured_db": decibels(measured), "limit_db": decibels(limit)}
-    record("deviation_from_float", deviations)
-    for name, deviation in deviations.items():
-        if deviation["measured_db"] > deviation["limit_db"]:
-            cause = "it saturates" if board.model.saturations else "its formats are too coarse"
-            raise AssertionError(
-                f"the {name} is {deviation['measured_db']:.1f} dB from floating point, and the "
-                f"datasheet's figures allow {deviation['limit_db']:.1f} dB: {cause}"
-            )
+    codes = await board.drain()
+    name, figures = measure_accuracy(DESIGN, truth, samples, codes)
+    record(name, figures)
+    if failure := accuracy_failure(name, figures, saturates=board.model.saturations > 0):
+        raise AssertionError(failure)
 
 
 @cocotb.test()

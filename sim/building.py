@@ -175,7 +175,7 @@ class _Run:
         core, flow, family = self._core, self._flow, self._flow.family
         self.results["core"] = implementation.resources._asdict()
         if self._board:
-            vectors = golden_vectors(core.design)
+            vectors = golden_vectors(core.design, core.figures)
             wait = 64 * patience(core.figures)  # the self-test moves a byte every few clocks
             system = System(core.design, vectors, wait, uart_divisor(self._clock))
             implementation.add_board(self._board, Top(self._board, self._clock, system))

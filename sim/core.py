@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from fadecore.hdl.core import input_packing, output_packing, ports
+from fadecore.hdl.core import ports, stream_packings
 from fadecore.hdl.engine import Figures
 from fadecore.hdl.verilog import export
 from fadecore.model import Design, design
@@ -46,7 +46,6 @@ class GeneratedCore:
 
     def to_json(self, checksums: Mapping[str, str]) -> str:
         """The text of `design.json`. "interface" is for other tools; fadecore never reads it."""
-        packings = {"s_axis": input_packing(self.design), "m_axis": output_packing(self.design)}
         fields = {
             f"{stream}_tdata": [
                 {
@@ -57,7 +56,7 @@ class GeneratedCore:
                 }
                 for f in packing.fields
             ]
-            for stream, packing in packings.items()
+            for stream, packing in stream_packings(self.design).items()
         }
         stored = {
             "generator": f"fadecore {importlib.metadata.version('fadecore')}",

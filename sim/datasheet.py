@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from fadecore.hdl.core import input_packing, output_packing, ports
+from fadecore.hdl.core import ports, stream_packings
 from fadecore.hdl.verilog import describe
 from fadecore.model import Channel, Design
 from fadecore.model.channel import LOWEST_NORMALISED_DOPPLER
@@ -20,7 +20,7 @@ from .render import render
 
 _SHOWN_WAVELENGTHS = 3
 _MOST_POINTS = 400
-_MOST_SYMBOLS = 1_000_000
+_MOST_SAMPLES = 1_000_000
 
 
 def datasheet(core: GeneratedCore, build_results: Mapping[str, Any] | None = None) -> str:
@@ -36,7 +36,7 @@ def datasheet(core: GeneratedCore, build_results: Mapping[str, Any] | None = Non
         build=build_results,
         facts=describe(design, core.figures),
         ports=ports(design),
-        packings={"s_axis_tdata": input_packing(design), "m_axis_tdata": output_packing(design)},
+        packings=stream_packings(design),
         errors=design.predicted_error(),
         tracking=_tracking(design),
         plots=[plot_curve(curve) for curve in curves],
@@ -74,12 +74,14 @@ def _against_doppler(design: Design) -> Curve:
 def _tracking(design: Design) -> Plot:
     """A few fades of one channel through the bit-accurate model, once it has settled."""
     reference, period = design.reference, design.reference.period
-    shown = min(round(_SHOWN_WAVELENGTHS / design.spec.channel.normalised_doppler), _MOST_SYMBOLS)
-    start = min(reference.settling * period, _MOST_SYMBOLS)
+    channels = reference.columns or 1
+    most = _MOST_SAMPLES // channels
+    shown = min(round(_SHOWN_WAVELENGTHS / design.spec.channel.normalised_doppler), most)
+    start = min(reference.settling * period, most)
     start += max(reference.horizons.values()) + abs(reference.lag)
     periods = (start + shown + abs(reference.lag)) // period + 1
-    truth, samples = stimulus.fading(design, periods, seed=0, channels=1)
-    outputs = design.fixed.model().process(samples[:, 0])
+    truth, samples = stimulus.fading(design, periods, seed=0, channels=channels)
+    outputs, column = design.fixed.model(channels).process(samples), channels // 2
 
     symbols = start + np.arange(0, shown, -(-shown // _MOST_POINTS))
     times = np.add.outer(period * np.arange(periods), reference.pilots).ravel()
@@ -87,10 +89,13 @@ def _tracking(design: Design) -> Plot:
     pilots = pilots[:: len(pilots) // _MOST_POINTS + 1]
     plot = Plot("Tracking, bit-accurate", "symbol", "real part")
     with plot.drawing(width=10.6, height=3.0) as axes:
-        axes.plot(symbols - start, truth[symbols, 0].real, "#bbbbbb", lw=4, label="true channel")
-        axes.plot(times[pilots] - start, samples[pilots, 0].real, "k.", ms=2, label="input")
+        axes.plot(
+            symbols - start, truth[symbols, column].real, "#bbbbbb", lw=4, label="true channel"
+        )
+        if not reference.columns and reference.known_spacing == 1:  # else it is modulated
+            axes.plot(times[pilots] - start, samples[pilots, 0].real, "k.", ms=2, label="input")
         for name, horizon in reference.horizons.items():
             label = f"{name}, made {horizon} symbols before" if horizon else name
-            values = outputs[name][symbols + reference.lag - horizon].real
+            values = outputs[name][symbols + reference.lag - horizon, column].real
             axes.plot(symbols - start, values, lw=1, label=label)
     return plot

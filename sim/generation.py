@@ -61,7 +61,7 @@ def core_files(
 ) -> dict[str, bytes]:
     """The files of a generated folder, with those of a build. `design.json` vouches for all."""
     log.info("writing the test bench and the datasheet")
-    title = core.design.spec.estimator.title
+    title = core.design.spec.title
     contents: dict[str, str | bytes] = {
         f"{core.name}.v": core.verilog,
         **testbench_files(core),

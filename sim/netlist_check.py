@@ -17,6 +17,8 @@ from .progress import log
 from .rtl import RtlModel
 from .simulator import Simulator
 
+_MOST_CLOCKS = 1 << 17
+
 
 def check_netlist(
     core: GeneratedCore, flow: Flow, netlist: Netlist, simulator: Simulator
@@ -25,7 +27,7 @@ def check_netlist(
     if missing := [kind for kind in flow.unmodelled if kind in netlist.cell_counts()]:
         return {"result": "not simulated", "detail": f"Yosys has no model of {missing[0]}"}
     log.info("simulating the synthesised netlist against the model")
-    design, periods = core.design, core.design.reference.shortest_test + 1
+    design, periods = core.design, stimulus.thorough(core.design, core.figures, _MOST_CLOCKS)
     codes = np.vstack(
         [stimulus.fading_codes(design, periods, 0), stimulus.full_scale(design, periods, 0)]
     )
@@ -39,7 +41,7 @@ def check_netlist(
             wrong = np.count_nonzero((simulation.process_codes(codes) != expected).any(axis=(0, 3)))
         except ToolError:
             return {"result": "different", "detail": "it stops, or gives unknown bits"}
-        if simulation.saturations != (model.saturations > 0) and not wrong:
+        if model.overflow not in (None, simulation.overflow) and not wrong:
             return {"result": "different", "detail": "its overflow flag is wrong"}
     beats = expected[0].size // 2
     if wrong:

@@ -101,7 +101,7 @@ def _map_npy(path: Path) -> np.ndarray:
         ) from None
 
 
-def start_npy(file: BinaryIO, shape: tuple[int, ...]) -> None:
-    """Write the header of a complex128 `.npy` file, whose rows may then be appended as bytes."""
-    header = {"descr": np.dtype(np.complex128).str, "fortran_order": False, "shape": shape}
+def start_npy(file: BinaryIO, shape: tuple[int, ...], dtype: type) -> None:
+    """Write the header of a `.npy` file, whose rows may then be appended as bytes."""
+    header = {"descr": np.dtype(dtype).str, "fortran_order": False, "shape": shape}
     np.lib.format.write_array_header_1_0(file, header)

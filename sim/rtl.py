@@ -36,7 +36,7 @@ class RtlModel(FixedModel):
 
     def process_codes(self, codes: Integers) -> Integers:
         design = self._core.design
-        inputs, outputs = input_packing(design).pack(codes), output_packing(design)
+        inputs, outputs = input_packing(design).pack_rows(codes), output_packing(design)
         periods, self._partial = divmod(self._partial + len(codes), len(design.reference.pilots))
         count = periods * design.reference.period * self._channels
         request = f"{len(inputs)} {count} {self._channels} {patience(self._core.figures)}\n"

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from fadecore.model import Design, InputError, design
 from fadecore.model.arrays import Complexes, to_components
 from fadecore.model.designs import Source, stored_design_path
 from fadecore.model.engine import FixedModel, Model
-from fadecore.model.keys import Rule
+from fadecore.model.keys import Rule, refuse_unknown
 
 from .alignment import aligned
 from .core import GeneratedCore
@@ -40,6 +40,8 @@ class Result:
     overflow: bool
     """Whether a value saturated inside the datapath."""
     warnings: list[str]
+    side_outputs: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    """The core's other outputs by name, each in step with `estimate`."""
 
 
 def run(
@@ -49,42 +51,50 @@ def run(
     engine: str = "fixed",
     output: PathLike | None = None,
     prediction: PathLike | None = None,
+    side_outputs: Mapping[str, PathLike] | None = None,
+    pilots: PathLike | ArrayLike | None = None,
     simulator: str | None = None,
     port: str | None = None,
     force: bool = False,
 ) -> Result:
     """Run the estimator over `recording`: an array or a `.npy` file, with any number of channels.
 
-    `engine` is "float", "fixed", "rtl", or "board" with the serial `port`. `output` and
-    `prediction` name `.npy` files; such a result is streamed there, and comes back memory-mapped.
+    `engine` is "float", "fixed", "rtl", or "board" with the serial `port`. `output`, `prediction`
+    and `side_outputs` name files; such a result is streamed there, and comes back memory-mapped.
+    `pilots` is the transmitted grid, for a core that takes its pilots' values from a side stream.
     """
     _ENGINE_RULE.check("engine", engine, str)
     if (engine == "board") != (port is not None):
         raise InputError("--engine board and --port DEVICE go together: give both, or neither")
     chosen, samples = design(source), open_recording(recording)
-    paths = _output_paths(chosen, estimate=output, prediction=prediction)
-    period, pilots = chosen.reference.period, len(chosen.reference.pilots)
-    shape = (samples.rows * period // pilots, *samples.shape[1:])
+    sent, reference = _side_input(chosen, samples, pilots), chosen.reference
+    paths = _output_paths(
+        chosen, {**(side_outputs or {}), "estimate": output, "prediction": prediction}
+    )
+    period, per_period = reference.period, len(reference.pilots)
+    shape = (samples.rows * period // per_period, *samples.shape[1:])
     inputs = source_files(source)
-    if isinstance(recording, str | os.PathLike):
-        inputs.append(Path(recording))
+    inputs += [Path(path) for path in (recording, pilots) if isinstance(path, str | os.PathLike)]
 
     # Once one result goes to a file, the recording may be too long to keep another in memory.
-    kept: dict[str, list[Complexes]] = {} if paths else {n: [] for n in chosen.reference.horizons}
+    kept: dict[str, list[Complexes]] = {} if paths else {n: [] for n in chosen.fixed.outputs}
     with contextlib.ExitStack() as stack:
         outputs = stack.enter_context(Outputs(force=force, inputs=inputs))
         files = {n: stack.enter_context(outputs.stage(p).open("wb")) for n, p in paths.items()}
-        for file in files.values():
-            start_npy(file, shape)
+        for name, file in files.items():
+            start_npy(file, shape, np.float64 if name in reference.real_outputs else np.complex128)
         if port is None:
             model = _start(source, chosen, engine, samples.channels, simulator)
         else:
             model = BoardModel(chosen, samples.channels, port)
         stack.callback(model.close)
-        rows_per_chunk = pilots * max(1, _SAMPLES_PER_CHUNK // (samples.channels * period))
+        rows_per_chunk = per_period * max(1, _SAMPLES_PER_CHUNK // (samples.channels * period))
         watched = _ClipCounter(chosen, samples, rows_per_chunk)
         progress = Progress(f"{engine} engine", shape[0], "rows")
-        for chunk in aligned(model, chosen.reference, watched, shape[0]):
+        chunks: Iterable[Complexes] = watched
+        if sent is not None:
+            chunks = map(np.dstack, zip(watched, sent.chunks(rows_per_chunk), strict=True))
+        for chunk in aligned(model, reference, chunks, shape[0]):
             for name, file in files.items():
                 file.write(chunk[name].tobytes())
             for name, parts in kept.items():
@@ -97,12 +107,35 @@ def run(
     clipped = watched.clipped if is_fixed else 0
     overflow = isinstance(model, FixedModel) and model.saturations > 0
     warnings = _warnings(chosen, clipped, overflow) if is_fixed else []
-    if samples.rows % pilots:
+    if samples.rows % per_period:
         warnings.append(
-            f"the last block has {samples.rows % pilots} of its {pilots} pilots: "
+            f"the last block has {samples.rows % per_period} of its {per_period} pilots: "
             "the last one stands in for the rest"
         )
-    return Result(arrays["estimate"], arrays.get("prediction"), clipped, overflow, warnings)
+    estimate, predicted = arrays.pop("estimate"), arrays.pop("prediction", None)
+    return Result(estimate, predicted, clipped, overflow, warnings, arrays)
+
+
+def _side_input(
+    chosen: Design, samples: Recording, pilots: PathLike | ArrayLike | None
+) -> Recording | None:
+    columns = chosen.reference.columns
+    if columns not in (None, samples.channels):
+        raise InputError(
+            f"{samples.name} has {samples.channels} columns, and ofdm.subcarriers is {columns}: "
+            "give it as [symbol, subcarrier], with the active subcarriers alone"
+        )
+    if (pilots is None) != (len(chosen.reference.inputs) == 1):
+        raise InputError(
+            '--pilots and ofdm.pilot_source = "stream" go together: give both, or neither'
+        )
+    sent = None if pilots is None else open_recording(pilots)
+    if sent is not None and sent.shape != samples.shape:
+        raise InputError(
+            f"the pilots have shape {sent.shape}, and the recording {samples.shape}: give the "
+            "whole transmitted grid, with any values between the pilots"
+        )
+    return sent
 
 
 class _ClipCounter:
@@ -118,15 +151,18 @@ class _ClipCounter:
             yield chunk
 
 
-def _output_paths(chosen: Design, **paths: PathLike | None) -> dict[str, PathLike]:
+def _output_paths(chosen: Design, paths: Mapping[str, PathLike | None]) -> dict[str, PathLike]:
     wanted = {name: path for name, path in paths.items() if path is not None}
     if "prediction" in wanted and "prediction" not in chosen.reference.horizons:
         raise InputError(
             "this design makes no prediction: leave that output out, or use an estimator with "
             "estimator.horizon above 0"
         )
+    refuse_unknown("side_outputs", wanted, chosen.fixed.outputs)
     if wanted and "estimate" not in wanted:
-        raise InputError("a file for the prediction needs one for the estimate too: give output")
+        raise InputError(
+            f"a file for the {min(wanted)} needs one for the estimate too: give output"
+        )
     for path in wanted.values():
         if Path(path).suffix.lower() != ".npy":
             raise InputError(f"results are written as NumPy files: end {os.fspath(path)} in .npy")

@@ -11,7 +11,7 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
 
-from fadecore.hdl.core import input_packing, output_packing
+from fadecore.hdl.core import input_packing, output_packing, side_streams, stream_packings
 from fadecore.hdl.engine import Figures
 from fadecore.model import Design
 from fadecore.model.arrays import Integers
@@ -43,7 +43,14 @@ class Scoreboard:
             kind(AxiStreamBus.from_prefix(dut, prefix), dut.aclk, dut.aresetn, False, byte_lanes=1)
             for kind, prefix in ((AxiStreamSource, "s_axis"), (AxiStreamSink, "m_axis"))
         )
-        for port in (self.source, self.sink):
+        self._sample_bits = stream_packings(design)["s_axis"].width
+        self._sides = [
+            AxiStreamSource(
+                AxiStreamBus.from_prefix(dut, prefix), dut.aclk, dut.aresetn, False, byte_lanes=1
+            )
+            for prefix in side_streams(design)
+        ]
+        for port in (self.source, self.sink, *self._sides):
             port.log.setLevel("ERROR")
         start_soon(self._monitor())
 
@@ -51,7 +58,8 @@ class Scoreboard:
         """Reset the core and the model, dropping whatever is under way."""
         self._is_running = False
         self.dut.aresetn.value = 0
-        self.source.clear()
+        for source in (self.source, *self._sides):
+            source.clear()
         await ClockCycles(self.dut.aclk, clocks)
         self.sink.clear()
         self.dut.aresetn.value = 1
@@ -59,13 +67,15 @@ class Scoreboard:
         self.input_clocks: list[int] = []
         self.output_clocks: list[int] = []
         self._expected: list[list[int]] = []
-        self._rows_checked = 0
+        self._rows_checked = self._rows_sent = 0
         self._is_running = True
 
     def stall(self, source_share: float, sink_share: float) -> None:
         """Hold each stream up in about this share of the clocks, singly and in long bursts."""
         self.source.set_pause_generator(self._pauses(source_share))
         self.sink.set_pause_generator(self._pauses(sink_share))
+        for side in self._sides:
+            side.set_pause_generator(self._pauses(source_share))
 
     def _pauses(self, share: float) -> Iterator[bool]:
         burst = min(self._patience, _LONG_CLOCKS) // 2
@@ -79,8 +89,8 @@ class Scoreboard:
         The model gets what the core promises to make of that: a row ends at tlast or at its
         last channel, and zeros stand in for missing channels.
         """
-        samples = codes.reshape(-1, 2)
-        beats = to_integers(self._inputs.pack(samples))
+        samples = codes.reshape(-1, codes.shape[-1])
+        beats = to_integers(self._inputs.pack_rows(samples))
         padding = sum(
             (1 << field.offset + field.width) - (1 << field.offset + field.format.bits)
             for field in self._inputs.fields
@@ -92,13 +102,22 @@ class Scoreboard:
                 self._random.getrandbits(self._inputs.width) & padding for _ in range(start, end)
             )
             frame = [beat ^ bits for beat, bits in zip(beats[start:end], noise, strict=True)]
-            self.source.send_nowait(AxiStreamFrame(frame))
+            self.source.send_nowait(AxiStreamFrame([b % (1 << self._sample_bits) for b in frame]))
             rows.append(np.pad(samples[start:end], ((0, (start - end) % self._channels), (0, 0))))
         if rows:
-            outputs = self.model.process_codes(np.vstack(rows).reshape(-1, self._channels, 2))
+            seen = np.vstack(rows).reshape(-1, self._channels, codes.shape[-1])
+            self._send_side(seen)
+            outputs = self.model.process_codes(seen)
             expected = to_integers(self._outputs.pack(outputs))
             starts = range(0, len(expected), self._channels)
             self._expected += [expected[start : start + self._channels] for start in starts]
+
+    def _send_side(self, rows: Integers) -> None:
+        for row, side in itertools.product(rows, self._sides):
+            wanted = self._design.reference.side_stream_mask(self._rows_sent, self._channels)
+            self._rows_sent += 1
+            if beats := to_integers(self._inputs.pack_rows(row[wanted])):
+                side.send_nowait(AxiStreamFrame([beat >> self._sample_bits for beat in beats]))
 
     async def drain(self) -> Integers:
         """Check all that is owed, then the overflow flag. Returns the codes [output, beat, 2]."""
@@ -112,7 +131,10 @@ class Scoreboard:
             progress.advance()
         await self.source.wait()
         await ClockCycles(self.dut.aclk, min(self._patience, _LONG_CLOCKS))
-        self.expect_flag("overflow", self.model.saturations > 0)
+        if not all(side.idle() for side in self._sides):
+            raise AssertionError("the core has left pilot values on the side stream")
+        if self.model.overflow is not None:
+            self.expect_flag("overflow", self.model.overflow)
         return self._outputs.unpack(from_integers(received, self._outputs.width))
 
     async def wait_for_inputs(self, beats: int) -> None:
@@ -140,7 +162,8 @@ class Scoreboard:
                 codes = self._outputs.unpack(from_integers(list(beats), self._outputs.width))
                 output, part = np.argwhere(codes[:, 0] != codes[:, 1])[0]
                 ours, models = codes[output, :, part]
-                label = self._outputs.fields[2 * output + part].label
+                place_in_beat = (list(self._outputs.formats)[output], part)
+                label = next(f.label for f in self._outputs.fields if f[:2] == place_in_beat)
                 raise AssertionError(
                     f"{place}, channel {channel}, {label}: the RTL gives {ours}, the model {models}"
                 )
@@ -173,7 +196,7 @@ class Scoreboard:
                 self.output_clocks.append(clock)
             if answered or (offered and taken) or not (is_owed or offered):
                 idle = 0
-            elif offered or self.source.idle():
+            elif (offered or self.source.idle()) and not any(side.pause for side in self._sides):
                 idle += 1
             if idle > self._patience:
                 raise AssertionError(

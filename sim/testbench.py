@@ -10,13 +10,17 @@ from .core import GeneratedCore
 from .render import render_verilog
 
 _CLOCKS = 2000
+_MOST_CLOCKS = 1 << 18
 _MOST_BEATS = 1 << 18
 
 
 def testbench_files(core: GeneratedCore) -> dict[str, str]:
     """NAME_tb.v and its two vector files: the spec's channel first, then full-scale input."""
     design, channels = core.design, core.design.spec.hardware.channels
-    periods = max(design.reference.shortest_test + 1, _CLOCKS // core.figures.clocks_per_period)
+    periods = max(
+        stimulus.thorough(design, core.figures, _MOST_CLOCKS),
+        _CLOCKS // core.figures.clocks_per_period,
+    )
     periods = max(2, min(periods, _MOST_BEATS // (channels * design.reference.period)))
     overload = max(1, periods // 4)
     codes = np.vstack(
@@ -26,7 +30,7 @@ def testbench_files(core: GeneratedCore) -> dict[str, str]:
         ]
     )
     model = design.fixed.model(channels)
-    inputs = input_packing(design).pack(codes)
+    inputs = input_packing(design).pack_rows(codes)
     expected = output_packing(design).pack(model.process_codes(codes))
     bench = render_verilog(
         "testbench.v.j2",
@@ -34,7 +38,7 @@ def testbench_files(core: GeneratedCore) -> dict[str, str]:
         channels=channels,
         input_beats=len(inputs),
         output_beats=len(expected),
-        overflows=int(model.saturations > 0),
+        overflows="x" if model.overflow is None else int(model.overflow),
         patience=patience(core.figures),
     )
     return {

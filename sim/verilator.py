@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import ClassVar
 
 from fadecore.boards.tools import Command, call
-from fadecore.hdl.core import input_packing, output_packing
+from fadecore.hdl.core import input_packing, output_packing, side_streams
+from fadecore.hdl.packing import Packing
 from fadecore.model import ToolError
 
 from .cache import cached, digest
@@ -71,7 +72,9 @@ class Verilator(Simulator):
         return [program, *["--trace"] * waves]
 
     def player_command(self, core: GeneratedCore, folder: Path) -> Command:
+        prefix, side = next(iter(side_streams(core.design).items()), ("", Packing({})))
         main = (
+            f"#define SIDE(port) {prefix}_##port\n#define SIDE_BYTES {side.width // 8}\n"
             f"constexpr int INPUT_BYTES = {input_packing(core.design).width // 8};\n"
             f"constexpr int OUTPUT_BYTES = {output_packing(core.design).width // 8};\n"
             + (Path(__file__).parent / "templates" / "player.cpp").read_text()

@@ -65,6 +65,31 @@ def small_bem_spec(*, channel=(), **changes):
     return bem_spec(channel={"doppler": 0.02, "snr_db": 25, **dict(channel)}, **changes)
 
 
+def ofdm_spec(*, channel=(), ofdm=(), frequency=(), hardware=(), formats=(), **estimator):
+    """Dong's Table I: Vehicular A at 120 km/h, with both pilot spacings 4."""
+    estimator = {"kind": "wiener", **estimator}
+    if estimator["kind"] not in ("bem", "kalman-bem"):
+        estimator.setdefault("pilot_spacing", 4)
+    return {
+        "name": "dut",
+        "channel": {"symbol_rate": 1 / 52.48e-6, "doppler": 222.22, "snr_db": 30, **dict(channel)},
+        "estimator": estimator,
+        "ofdm": {"subcarriers": 256, "spacing": 19531.25, "profile": "vehicular-a", **dict(ofdm)},
+        "frequency": {"kind": "wiener", "pilot_spacing": 4, **dict(frequency)},
+        "hardware": dict(hardware),
+        "formats": dict(formats),
+    }
+
+
+def small_ofdm_spec(*, ofdm=(), frequency=None, **changes):
+    """A narrow band with a gap, offsets, a side stream and the equaliser."""
+    grid = {"subcarriers": 34, "dc_gap": 2, "first_pilot_subcarrier": 1, "first_pilot_symbol": 1}
+    grid |= {"pilot_source": "stream", "equalise": True, **dict(ofdm)}
+    if "kind" not in changes:
+        changes = {"pilot_spacing": 2, "taps": 3, **changes}
+    return ofdm_spec(ofdm=grid, frequency=frequency or {"taps": 3}, **changes)
+
+
 def designed(spec):
     """`design`, remembered for the whole test run."""
     return _designed(json.dumps(spec))

@@ -8,14 +8,15 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..arrays import Floats, frozen
-from ..bounds import interpolation_bound, interpolation_errors
+from ..bounds import interpolation_bound, interpolation_errors, interpolation_gain
 from ..channel import Channel
-from ..engine import Curve, FixedDesign, FloatDesign, Model, Signal
+from ..engine import Curve, FixedDesign, Model, Signal
 from ..formats import FormatRequest
+from ..linear import LinearDesign
 
 
 @dataclass(frozen=True, eq=False)
-class BlockProjection(FloatDesign):
+class BlockProjection(LinearDesign):
     """For the pilots x of one block, at the symbols `positions`: Zemen 2005, (18) and (13).
 
     expansion = projection @ x          [dimension, pilot]
@@ -84,6 +85,10 @@ class BlockProjection(FloatDesign):
     def predicted_error(self, channel: Channel) -> Floats:
         return np.array([self.symbol_errors(channel).mean()])
 
+    def mean_gain(self, channel: Channel) -> Floats:
+        symbols = range(self.period)
+        return np.array([interpolation_gain(channel, self.taps, self.positions, symbols)])
+
     def bound(self, channel: Channel) -> Floats:
         # No placement of as many pilots does better than an even one.
         return np.array([interpolation_bound(channel, self.period / len(self.positions))])
@@ -116,7 +121,7 @@ class BlockProjection(FloatDesign):
 
 class _Model(Model):
     def __init__(self, design: BlockProjection, channels: int) -> None:
-        super().__init__(list(design.horizons), channels)
+        super().__init__(design, channels)
         self._taps = design.taps
         self._waiting = np.zeros((0, channels, 2))
 

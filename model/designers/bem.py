@@ -1,6 +1,5 @@
 """Basis expansion over a block of symbols, after Zemen 2005."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -17,7 +16,7 @@ from ..errors import InputError
 from ..keys import key
 
 MAX_BLOCK, MAX_PILOTS, MAX_DIMENSION = 4096, 256, 64
-_LEAST_NOISE = 1e-8
+LEAST_NOISE = 1e-8
 """A noise-free design is chosen as if for this much, which is about a 16-bit input's own."""
 
 
@@ -56,8 +55,7 @@ def best_dimension(
     channel: Channel, make: Callable[[int], BlockProjection], pilots: int
 ) -> BlockProjection:
     """The design of least error. More functions lower the bias, and let more noise through."""
-    snr_db = -10 * math.log10(max(channel.noise, _LEAST_NOISE))
-    noisy = dataclasses.replace(channel, snr_db=max(snr_db, -20))
+    noisy = channel.with_noise(max(channel.noise, LEAST_NOISE))
     designs = [make(dimension) for dimension in range(1, min(pilots, MAX_DIMENSION) + 1)]
     errors = [design.predicted_error(noisy)[0] for design in designs]
     # A function that gains under 1 % is not worth its multipliers.

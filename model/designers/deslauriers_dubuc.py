@@ -11,11 +11,11 @@ from ..channel import Channel
 from ..errors import InputError
 from ..keys import key
 from ..polyphase import Polyphase
-from .interpolator import Interpolator, example
+from .interpolator import Sliding, example
 
 
 @dataclass(frozen=True, kw_only=True)
-class DeslauriersDubuc(Interpolator):
+class DeslauriersDubuc(Sliding):
     kind: ClassVar[str] = "dd"
     title: ClassVar[str] = "Deslauriers-Dubuc interpolator"
     example: ClassVar[Mapping[str, Any]] = example()

@@ -1,12 +1,14 @@
 """What the designers for evenly spaced pilots share."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
+from ..bounds import wiener_weights
 from ..channel import Channel
 from ..designer import Designer
 from ..errors import InputError
@@ -16,6 +18,9 @@ from ..polyphase import Polyphase
 MAX_TAPS = 64
 NOISE_FLOOR = 1e-14
 """Keeps a noise-free design's weights finite where the spectrum leaves them undetermined."""
+_EDGE_NOISE_FLOOR = 1e-6
+"""Extrapolation amplifies noise so much that a fixed-point core is never free of it."""
+_MOST_STARTUP_WEIGHTS = 1 << 18
 
 
 def example(**estimator: object) -> dict[str, object]:
@@ -28,17 +33,48 @@ def example(**estimator: object) -> dict[str, object]:
     }
 
 
+def check_pilot_spacing(channel: Channel, spacing: int) -> None:
+    if spacing * channel.normalised_doppler >= 0.5:
+        raise InputError(
+            f"estimator.pilot_spacing = {spacing} is too sparse for channel.doppler = "
+            f"{channel.doppler:g} Hz, which is at or past the pilots' Nyquist limit: use a "
+            f"spacing of at most {math.ceil(0.5 / channel.normalised_doppler) - 1}"
+        )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Interpolator(Designer):
     pilot_spacing: int = key("symbols from one pilot to the next", low=1, high=4096)
 
     def check(self, channel: Channel) -> None:
-        if self.pilot_spacing * channel.normalised_doppler >= 0.5:
+        check_pilot_spacing(channel, self.pilot_spacing)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sliding(Interpolator):
+    """An interpolator whose window of pilots moves along with the estimate."""
+
+    @abstractmethod
+    def design(self, channel: Channel) -> Polyphase: ...
+
+    def edge_weights(self, channel: Channel, pilots: Integers, wanted: Integers) -> Floats:
+        """The weights [wanted, pilot] where the usual window of pilots is not there."""
+        return wiener_weights(channel, pilots, wanted, _EDGE_NOISE_FLOOR)
+
+    def design_from_reset(self, channel: Channel, first_pilot: int) -> Polyphase:
+        """One filter, whose weights for the first pilots use no others."""
+        steady = self.design(channel)
+        (spacing, taps), (pilots, wanted) = steady.taps.shape, steady.times
+        if spacing * taps**2 > _MOST_STARTUP_WEIGHTS:
             raise InputError(
-                f"estimator.pilot_spacing = {self.pilot_spacing} is too sparse for channel.doppler"
-                f" = {channel.doppler:g} Hz, which is at or past the pilots' Nyquist limit: use a "
-                f"spacing of at most {math.ceil(0.5 / channel.normalised_doppler) - 1}"
+                f"{taps} taps at estimator.pilot_spacing = {spacing} need over "
+                f"{_MOST_STARTUP_WEIGHTS} weights for the first symbols: use fewer taps"
             )
+        startup = np.zeros((taps - 1, spacing, taps))
+        for earlier, weights in enumerate(startup):
+            weights[:, : earlier + 1] = self.edge_weights(channel, pilots[: earlier + 1], wanted)
+            weights[first_pilot + earlier * spacing + wanted < 0] = 0  # before the first symbol
+        return Polyphase(np.zeros(0), steady.taps, steady.delay, startup if taps > 1 else None)
 
     def from_kernel(self, kernel: Callable[[Floats], Floats], taps: int) -> Polyphase:
         """The filter whose weight for a pilot t symbols back is kernel(t), centred on its taps."""

@@ -13,13 +13,13 @@ from ..channel import Channel
 from ..errors import InputError
 from ..keys import key
 from ..polyphase import Polyphase
-from .interpolator import MAX_TAPS, Interpolator, example
+from .interpolator import MAX_TAPS, Sliding, example
 
 _USUAL_ORDER = 4
 
 
 @dataclass(frozen=True, kw_only=True)
-class Kaiser(Interpolator):
+class Kaiser(Sliding):
     kind: ClassVar[str] = "kaiser"
     title: ClassVar[str] = "Kaiser-windowed sinc interpolator"
     example: ClassVar[Mapping[str, Any]] = example(order=_USUAL_ORDER)

@@ -17,12 +17,16 @@ import numpy as np
 from ..arrays import Floats
 from ..bounds import tracking_bound
 from ..channel import Channel
+from ..decision_directed import DecisionDirected
 from ..designer import Designer
+from ..engine import FloatDesign
 from ..errors import InputError
 from ..keys import key
 from ..resonator_bank import Loop, ResonatorBank
+from .interpolator import check_pilot_spacing
 
 MAX_WAVELENGTHS = 10
+FASTEST_FOR_DECISIONS = 0.05
 PAPER_SECTIONS = 6
 LARGER_BANKS = (7, 8, 9, 10, 11, 12, 14, 16)
 ALLOWED_GAP_DB = np.array([1.0, 2.0]) - 0.06
@@ -73,6 +77,12 @@ class KalmanBem(Designer):
     process_noise: float | None = key(
         "q: the Riccati equation's state noise over its input noise", None, low=1e-18, high=1e3
     )
+    pilot_spacing: int | None = key(
+        "symbols from pilot to pilot; between them it tracks its own QPSK decisions",
+        None,
+        low=1,
+        high=4096,
+    )
 
     def check(self, channel: Channel) -> None:
         if channel.snr_db is None:
@@ -86,13 +96,27 @@ class KalmanBem(Designer):
                 f"nothing can be predicted: use at most "
                 f"{math.floor(MAX_WAVELENGTHS / channel.normalised_doppler)}"
             )
+        if (self.pilot_spacing or 1) > 1 and channel.normalised_doppler > FASTEST_FOR_DECISIONS:
+            raise InputError(
+                f"channel.doppler = {channel.doppler:g} Hz turns the channel too far in one symbol "
+                "for decisions between pilots: the limit is "
+                f"{FASTEST_FOR_DECISIONS * channel.symbol_rate:g} Hz; or remove "
+                "estimator.pilot_spacing, and give it a pilot in every symbol"
+            )
+        check_pilot_spacing(channel, self.pilot_spacing or 1)
         if self.block is not None and self.block <= (self.sections or 2) - 1:
             raise InputError(
                 f"estimator.block = {self.block:g} puts a resonator at or past the Nyquist limit: "
                 f"use more than sections - 1 = {(self.sections or 2) - 1}"
             )
 
-    def design(self, channel: Channel) -> ResonatorBank:
+    def design(self, channel: Channel) -> FloatDesign:
+        bank = self.bank(channel)
+        if self.pilot_spacing in (None, 1):
+            return bank
+        return DecisionDirected.around(bank, channel, self.pilot_spacing)
+
+    def bank(self, channel: Channel) -> ResonatorBank:
         """The best bank of the given size, or else the smallest good one.
 
         Good is within 1 dB (estimate) and 2 dB (prediction) of the bound, and no worse than the

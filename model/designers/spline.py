@@ -15,11 +15,11 @@ from ..channel import Channel
 from ..errors import InputError
 from ..keys import key
 from ..polyphase import Polyphase
-from .interpolator import MAX_TAPS, NOISE_FLOOR, Interpolator, example
+from .interpolator import MAX_TAPS, NOISE_FLOOR, Sliding, example
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spline(Interpolator):
+class Spline(Sliding):
     kind: ClassVar[str] = "spline"
     title: ClassVar[str] = "local-spline interpolator"
     example: ClassVar[Mapping[str, Any]] = example()

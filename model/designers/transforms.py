@@ -18,6 +18,17 @@ from .interpolator import Interpolator, example
 _EXAMPLE = example() | {"hardware": {"channels": 8}}
 
 
+def dft_bins(time: Floats, length: float, dimension: int) -> Floats:
+    """DC, then a cosine and a sine for each frequency. At Nyquist there is only the cosine."""
+    index = np.arange(dimension)
+    angles = 2 * np.pi * np.outer(time, (index + 1) // 2) / length
+    return np.where((index % 2 == 0) & (index > 0), np.sin(angles), np.cos(angles))
+
+
+def dct_bins(time: Floats, length: float, dimension: int) -> Floats:
+    return np.cos(np.pi * np.outer(time + 0.5, np.arange(dimension)) / length)
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Transform(Interpolator):
     taps: int = key("pilots in each transform", 16, low=2, high=MAX_DIMENSION)
@@ -51,10 +62,7 @@ class Dft(_Transform):
     example: ClassVar[Mapping[str, Any]] = _EXAMPLE
 
     def _bins(self, time: Floats, dimension: int) -> Floats:
-        # DC, then a cosine and a sine for each frequency. At Nyquist there is only the cosine.
-        index = np.arange(dimension)
-        angles = 2 * np.pi * np.outer(time, (index + 1) // 2) / self.taps
-        return np.where((index % 2 == 0) & (index > 0), np.sin(angles), np.cos(angles))
+        return dft_bins(time, self.taps, dimension)
 
     def design(self, channel: Channel) -> BlockProjection:
         return self._keeping(self.dimension or self.taps)
@@ -69,7 +77,7 @@ class Dct(_Transform):
     example: ClassVar[Mapping[str, Any]] = _EXAMPLE
 
     def _bins(self, time: Floats, dimension: int) -> Floats:
-        return np.cos(np.pi * np.outer(time + 0.5, np.arange(dimension)) / self.taps)
+        return dct_bins(time, self.taps, dimension)
 
     def design(self, channel: Channel) -> BlockProjection:
         if self.dimension is not None:

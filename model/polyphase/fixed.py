@@ -21,16 +21,20 @@ class FixedPolyphase(FilterChain):
     prefilter: Integers
     phases: Integers
     delay: int
+    startup: Integers | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "prefilter", frozen(self.prefilter, np.int64, 1))
         object.__setattr__(self, "phases", frozen(self.phases, np.int64, 2))
+        if self.startup is not None:
+            object.__setattr__(self, "startup", frozen(self.startup, np.int64, 3))
+            self.check_coefficients("phases", self.startup)
         self.check_stages()
 
     @property
     def stages(self) -> list[Stage]:
         if not self.prefilter.size:
-            return [Stage("input", "phases", "estimate", self.phases)]
+            return [Stage("input", "phases", "estimate", self.phases, startup=self.startup)]
         return [
             Stage("input", "prefilter", "prefiltered", self.prefilter[None]),
             Stage("prefiltered", "phases", "estimate", self.phases),
@@ -39,7 +43,8 @@ class FixedPolyphase(FilterChain):
     @cached_property
     def realised(self) -> Polyphase:
         *prefilter, phases = (self.formats[s.coefficients].decode(s.weights) for s in self.stages)
-        return Polyphase(np.ravel(prefilter), phases, self.delay)
+        startup = None if self.startup is None else self.formats["phases"].decode(self.startup)
+        return Polyphase(np.ravel(prefilter), phases, self.delay, startup)
 
     def gains_to_output(self, signal: str) -> Floats:
         return self.realised.taps if signal == "input" else self.realised.phases
@@ -59,7 +64,13 @@ def quantise(
         gain = in_band_gain(channel, formats["input"], design.prefilter[None], times)
         level = max(peak * gain, startup_level(peak, design.prefilter.cumsum()))
         formats["prefiltered"] = requests["prefiltered"].covering(level)
-    formats["phases"] = requests["phases"].holding("phases", design.phases)
-    swing = startup_level(peak, design.taps.cumsum(axis=1))
+    if design.startup is None:
+        formats["phases"] = requests["phases"].holding("phases", design.phases)
+        startup, swing = None, startup_level(peak, design.taps.cumsum(axis=1))
+    else:
+        weights = np.vstack([*design.startup, design.phases])
+        formats["phases"] = requests["phases"].holding("phases", weights)
+        startup, swing = formats["phases"].encode(design.startup), peak
     formats["estimate"] = requests["estimate"].covering(max(formats["input"].full_scale, swing))
-    return FixedPolyphase(formats, prefilter, formats["phases"].encode(design.phases), design.delay)
+    phases = formats["phases"].encode(design.phases)
+    return FixedPolyphase(formats, prefilter, phases, design.delay, startup)

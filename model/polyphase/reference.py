@@ -7,21 +7,23 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Floats, frozen
-from ..bounds import interpolation_bound, interpolation_errors
+from ..arrays import Floats, Integers, frozen
+from ..bounds import interpolation_bound, interpolation_errors, interpolation_gain
 from ..channel import Channel
-from ..engine import Curve, FixedDesign, FloatDesign, Model, Signal
+from ..engine import Curve, FixedDesign, Model, Signal
 from ..formats import FormatRequest
+from ..linear import LinearDesign
 
 
 @dataclass(frozen=True, eq=False)
-class Polyphase(FloatDesign):
+class Polyphase(LinearDesign):
     """Pilot n, x[n], yields one output row for each phase p:
 
         c[n] = sum over k of prefilter[k] x[n - k]        (c = x if `prefilter` is empty)
         out[n P + p] = sum over k of phases[p, k] c[n - k]
 
     That row is the estimate for symbol n P + p - `delay`, where P is the pilot spacing.
+    `startup[n]`, if given, takes the place of `phases` for the first pilots after a reset.
     """
 
     engine: ClassVar[str] = "polyphase"
@@ -29,12 +31,17 @@ class Polyphase(FloatDesign):
     prefilter: Floats
     phases: Floats
     delay: int
+    startup: Floats | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "prefilter", frozen(self.prefilter, np.float64, 1))
         object.__setattr__(self, "phases", frozen(self.phases, np.float64, 2))
         if not self.phases.size or not isinstance(self.delay, int):
             raise ValueError("an interpolator needs weights and a whole-number delay")
+        if self.startup is not None:
+            object.__setattr__(self, "startup", frozen(self.startup, np.float64, 3))
+            if self.prefilter.size or self.startup.shape[1:] != self.phases.shape:
+                raise ValueError("the start-up weights do not match the phases")
 
     @cached_property
     def taps(self) -> Floats:
@@ -64,8 +71,15 @@ class Polyphase(FloatDesign):
 
     def phase_errors(self, channel: Channel) -> Floats:
         """The error of each phase: Zakharov 2004 (28), as an integral over the spectrum."""
-        times = -self.period * np.arange(self.taps.shape[1])
-        return interpolation_errors(channel, self.taps, times, np.arange(self.period) - self.delay)
+        return interpolation_errors(channel, self.taps, *self.times)
+
+    @property
+    def times(self) -> tuple[Integers, Integers]:
+        """The symbols of the taps' pilots and of the phases, counted from the latest pilot."""
+        return -self.period * np.arange(self.taps.shape[1]), np.arange(self.period) - self.delay
+
+    def mean_gain(self, channel: Channel) -> Floats:
+        return np.array([interpolation_gain(channel, self.taps, *self.times)])
 
     def predicted_error(self, channel: Channel) -> Floats:
         return np.array([self.phase_errors(channel).mean()])
@@ -94,7 +108,8 @@ class Polyphase(FloatDesign):
             signals["prefiltered"] = Signal(
                 "datapath", self.phases.shape[1], "the prefilter's output: spline coefficients"
             )
-        signals["phases"] = Signal("coefficient", self.phases.size, "interpolation weights")
+        weights = self.phases.size + (0 if self.startup is None else self.startup.size)
+        signals["phases"] = Signal("coefficient", weights, "interpolation weights")
         return signals | {"estimate": Signal("output", 1, "the estimate")}
 
     def quantise(self, channel: Channel, requests: Mapping[str, FormatRequest]) -> FixedDesign:
@@ -105,8 +120,9 @@ class Polyphase(FloatDesign):
 
 class _Model(Model):
     def __init__(self, design: Polyphase, channels: int) -> None:
-        super().__init__(list(design.horizons), channels)
+        super().__init__(design, channels)
         self._taps = design.taps
+        self._startup = [] if design.startup is None else list(design.startup)
         self._history = np.zeros((design.taps.shape[1] - 1, channels, 2))
 
     def _process(self, values: Floats) -> Floats:
@@ -115,4 +131,7 @@ class _Model(Model):
         outputs = np.zeros((len(values), len(self._taps), *values.shape[1:]))
         for start, weights in enumerate(self._taps.T[::-1]):
             outputs += weights[:, None, None] * pilots[start : start + len(values), None]
+        for row, taps in enumerate(self._startup[: len(values)]):
+            outputs[row] = np.tensordot(taps[:, ::-1], pilots[row : row + taps.shape[1]], 1)
+        del self._startup[: len(values)]
         return outputs.reshape(1, -1, *values.shape[1:])

@@ -78,7 +78,7 @@ class FixedResonatorBank(FixedDesign):
         )
 
     def model(self, channels: int = 1) -> FixedModel:
-        return _Model(self, channels)
+        return FixedBankModel(self, channels)
 
     def plans(self) -> list[Requantiser]:
         """How the kernel rounds the innovation, the correction, the shears and each output."""
@@ -157,27 +157,21 @@ class FixedResonatorBank(FixedDesign):
         return np.asarray(1 + 2 * terms.sum(axis=2) @ np.diff(lags, prepend=0))
 
 
-class _Model(FixedModel):
+class FixedBankModel(FixedModel):
     def __init__(self, design: FixedResonatorBank, channels: int) -> None:
         super().__init__(design, channels)
-        self._design = design
-        self._plans = design.plans()
-        self._state = np.zeros((len(design.gain), 2 * channels), np.int64)
+        innovation, corrected, rotated, *to_outputs = design.plans()
+        state = np.zeros((len(design.gain), 2 * channels), np.int64)
+        plans = (innovation, corrected, rotated, (to_outputs[0], to_outputs[-1]))
+        self._bank = (state, design.rotation, design.gain, design.weights, *plans)
 
     def process_codes(self, codes: Integers) -> Integers:
-        from ..kernels import resonator_bank
-
-        design, (innovation, corrected, rotated, *to_outputs) = self._design, self._plans
-        outputs, saturations = resonator_bank(
-            np.ascontiguousarray(codes, np.int64).reshape(len(codes), 2 * self._channels),
-            self._state,
-            design.rotation,
-            design.gain,
-            design.weights,
-            innovation,
-            corrected,
-            rotated,
-            (to_outputs[0], to_outputs[-1]),
-        )
+        lanes = np.ascontiguousarray(codes, np.int64).reshape(len(codes), 2 * self._channels)
+        outputs, saturations = self._run(lanes)
         self.saturations += saturations
         return outputs.reshape(len(outputs), *codes.shape)
+
+    def _run(self, lanes: Integers) -> tuple[Integers, int]:
+        from ..kernels import resonator_bank
+
+        return resonator_bank(lanes, *self._bank)

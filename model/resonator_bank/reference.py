@@ -11,13 +11,14 @@ import numpy as np
 from ..arrays import Floats, frozen
 from ..bounds import tracking_bound
 from ..channel import Channel
-from ..engine import Curve, FixedDesign, FloatDesign, Model, Signal
+from ..engine import Curve, FixedDesign, Model, Signal
 from ..formats import FormatRequest
+from ..linear import LinearDesign
 from .loop import Loop, observation_vector, transition_matrix
 
 
 @dataclass(frozen=True, eq=False)
-class ResonatorBank(FloatDesign):
+class ResonatorBank(LinearDesign):
     """A `Loop` with a read-out for the estimate and, if `horizon` > 0, one for the prediction.
 
     `weights` is [output, state]. Each output is its row times the corrected state.
@@ -61,10 +62,15 @@ class ResonatorBank(FloatDesign):
         return 4
 
     def model(self, channels: int = 1) -> Model:
-        return _Model(self, channels)
+        return BankModel(self, channels)
 
     def predicted_error(self, channel: Channel) -> Floats:
         return self.loop.readout_error(channel, self.weights, list(self.horizons.values()))
+
+    def mean_gain(self, channel: Channel) -> Floats:
+        band = channel.doppler_spectrum.quadrature()
+        wanted = np.exp(2j * np.pi * np.outer(band.frequency, list(self.horizons.values())))
+        return band.power @ (self.loop.response(band.frequency) @ self.weights.T / wanted).real
 
     def bound(self, channel: Channel) -> Floats:
         return tracking_bound(channel, list(self.horizons.values()))
@@ -122,22 +128,18 @@ class ResonatorBank(FloatDesign):
         return quantise(self, channel, requests)
 
 
-class _Model(Model):
+class BankModel(Model):
     def __init__(self, design: ResonatorBank, channels: int) -> None:
-        super().__init__(list(design.horizons), channels)
-        self._design = design
-        self._state = np.zeros((len(design.gain), 2 * channels))
+        super().__init__(design, channels)
+        state = np.zeros((len(design.gain), 2 * channels))
+        dynamics = (transition_matrix(design.rotation), observation_vector(len(design.gain)))
+        self._bank = (state, *dynamics, design.gain, design.weights)
 
     def _process(self, values: Floats) -> Floats:
+        outputs = self._run(values.reshape(len(values), 2 * self._channels))
+        return outputs.reshape(len(outputs), *values.shape)
+
+    def _run(self, lanes: Floats) -> Floats:
         from .recursion import kalman_recursion
 
-        design = self._design
-        outputs = kalman_recursion(
-            values.reshape(len(values), 2 * self._channels),
-            self._state,
-            transition_matrix(design.rotation),
-            observation_vector(len(design.gain)),
-            design.gain,
-            design.weights,
-        )
-        return outputs.reshape(len(outputs), *values.shape)
+        return kalman_recursion(lanes, *self._bank)

@@ -1,5 +1,6 @@
 // Streams beats from standard input through the core; see Simulator.player_command.
-// INPUT_BYTES and OUTPUT_BYTES are defined ahead of this text.
+// INPUT_BYTES and OUTPUT_BYTES are defined ahead of this text, and with a side stream its prefix
+// as SIDE(port), and SIDE_BYTES: the upper bytes of each input beat, which the core may ignore.
 #include <cstdio>
 #include <cstring>
 
@@ -7,14 +8,19 @@
 #include "verilated.h"
 
 // Whatever integer type Verilator gives a port, its bytes are in little-endian order.
-static bool read_beat(void* port) {
+static bool read_beat(Vtop& core) {
+    unsigned char beat[INPUT_BYTES];
     char line[2 * INPUT_BYTES + 2];
     if (!std::fgets(line, sizeof line, stdin)) return false;
     auto digit = [&](int at) { return line[at] <= '9' ? line[at] - '0' : line[at] - 'a' + 10; };
     for (int byte = 0; byte < INPUT_BYTES; ++byte) {
         const int at = 2 * (INPUT_BYTES - 1 - byte);
-        static_cast<unsigned char*>(port)[byte] = digit(at) << 4 | digit(at + 1);
+        beat[byte] = digit(at) << 4 | digit(at + 1);
     }
+    std::memcpy(&core.s_axis_tdata, beat, INPUT_BYTES - SIDE_BYTES);
+#if SIDE_BYTES
+    std::memcpy(&core.SIDE(tdata), beat + INPUT_BYTES - SIDE_BYTES, SIDE_BYTES);
+#endif
     return true;
 }
 
@@ -45,6 +51,10 @@ int main() {
     Vtop core(&context);
     core.s_axis_tdata = {};
     core.s_axis_tvalid = 0;
+#if SIDE_BYTES
+    core.SIDE(tdata) = {};
+    core.SIDE(tvalid) = 1;
+#endif
     core.m_axis_tready = 1;
     core.aresetn = 0;
     tick(core);
@@ -57,7 +67,7 @@ int main() {
             return 1;
         for (long idle = 0; outputs > 0 || inputs > 0 || core.s_axis_tvalid; ++idle) {
             if (!core.s_axis_tvalid && inputs > 0) {
-                if (!read_beat(&core.s_axis_tdata)) return 1;
+                if (!read_beat(core)) return 1;
                 core.s_axis_tvalid = 1;
                 core.s_axis_tlast = channel == channels - 1;
                 channel = (channel + 1) % channels;

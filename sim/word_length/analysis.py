@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from fadecore.model import Design, Fading, Format, InputError, ranges
-from fadecore.model.arrays import Floats, decibels, to_components
+from fadecore.model import Design, Format, InputError, ranges
+from fadecore.model.arrays import Floats, decibels
 from fadecore.model.engine import FixedDesign
 
 from .. import stimulus
 from .problem import Candidate, Problem
+from .scenarios import scored_outputs
 
 _CHANNELS = 16
-_CHUNK_SYMBOLS = 2048
+_CHUNK_SAMPLES = 1 << 15
 _MOST_ROWS = 1 << 18
 
 
@@ -37,7 +38,7 @@ def analyse(problem: Problem, candidates: Sequence[Candidate]) -> list[dict[str,
 
 def _ranges(design: Design) -> dict[str, dict[str, float]]:
     formats, realised = design.fixed.formats, design.fixed.realised
-    gains = {"input": 1.0} | ranges.worst_case_gains(realised)
+    gains = {"input": 1.0} | realised.worst_case_gains()
     return {
         name: {
             "full_scale": formats[name].full_scale,
@@ -48,7 +49,7 @@ def _ranges(design: Design) -> dict[str, dict[str, float]]:
             "l1_gain": gains[name],
             "worst_case": gains[name] * formats["input"].full_scale,
         }
-        for name, deviation in ranges.deviations(realised, design.spec.channel).items()
+        for name, deviation in realised.deviations(design.spec.channel).items()
     }
 
 
@@ -56,13 +57,14 @@ def _worst_case(design: Design) -> dict[str, Any]:
     """Every word's own worst input, through the bit-accurate model."""
     periods = min(design.fixed.realised.settling + 1, _MOST_ROWS // 4)
     words = sum(r.shape[1] + 1 for r in design.fixed.realised.impulse_responses(1).values())
-    channels = min(words, 64)
+    channels = design.reference.columns or min(words, 64) or 1
     model = design.fixed.model(channels)
     outputs = design.fixed.decode(
         model.process_codes(stimulus.worst_case(design, periods, 0, channels))
     )
     peaks = {
-        name: float(np.abs(o).max()) for name, o in zip(design.fixed.outputs, outputs, strict=True)
+        name: float(np.abs(o).max())
+        for name, o in zip(design.reference.horizons, outputs, strict=False)
     }
     return {
         "rows": periods * len(design.reference.pilots),
@@ -71,22 +73,32 @@ def _worst_case(design: Design) -> dict[str, Any]:
     }
 
 
+def _channels(design: Design) -> int:
+    return design.reference.columns or _CHANNELS
+
+
+def _step(design: Design) -> int:
+    """Periods in a chunk."""
+    return max(1, _CHUNK_SAMPLES // (_channels(design) * design.reference.period))
+
+
 def _fading_chunks(design: Design, periods: int) -> Iterator[np.ndarray]:
-    fading, reference = Fading(design.spec.channel, _CHANNELS), design.reference
-    step = max(1, _CHUNK_SYMBOLS // reference.period)
+    reference, step = design.reference, _step(design)
+    link = reference.link(design.spec.channel, _channels(design))
     for start in range(0, periods, step):
-        truth = fading.generate(min(step, periods - start) * reference.period)
-        yield fading.add_noise(reference.at_pilots(truth))
+        yield link.observe(link.generate(min(step, periods - start) * reference.period))
 
 
 def _noise_budget(design: Design) -> dict[str, dict[str, Any]]:
     """By source and output: its share of floating point's error, and its power when alone."""
     channel, fixed = design.spec.channel, design.fixed
-    sources = [n for n, s in design.reference.signals.items() if s.role != "coefficient"]
+    noise, roles = fixed.rounding_noise(channel), ("input", "datapath", "output")
+    sources = [n for n, s in design.reference.signals.items() if s.role in roles]
+    if not noise.keys() >= {*sources}:
+        return {}  # it is not known which rounding adds what
     variants = {name: _isolated(fixed, name, sources) for name in sources} | {"total": fixed}
     means, variances = _rounding_errors(design, list(variants.values()))
 
-    noise = fixed.rounding_noise(channel)
     total, exact = np.sum(list(noise.values()), axis=0), design.reference.predicted_error(channel)
     # In the design, and then the prediction and the measurement of the simulated variant.
     rows: dict[str, tuple[Floats, Floats, Floats]] = {
@@ -103,7 +115,7 @@ def _noise_budget(design: Design) -> dict[str, dict[str, Any]]:
                 "predicted_db": decibels(predicted[index]) if predicted[index] else None,
                 "simulated_db": decibels(simulated[index]) if simulated[index] else None,
             }
-            for index, output in enumerate(fixed.outputs)
+            for index, output in enumerate(design.reference.horizons)
         }
         for source, (own, predicted, simulated) in rows.items()
     }
@@ -128,13 +140,12 @@ def _rounding_errors(design: Design, variants: list[FixedDesign]) -> tuple[Float
     channel, reference = design.spec.channel, design.fixed.realised
     settling = min(reference.settling, _MOST_ROWS)
     scored = int(np.clip(40 / channel.normalised_doppler, 8192, _MOST_ROWS)) // reference.period + 1
-    exact, models = reference.model(_CHANNELS), [variant.model(_CHANNELS) for variant in variants]
+    scored = max(8, scored * _CHANNELS // _channels(design))
+    exact, *models = (each.model(_channels(design)) for each in (reference, *variants))
     sums = np.zeros((2, len(variants), len(reference.horizons)))
     to_skip, count = settling * reference.period, 0
     for inputs in _fading_chunks(design, settling + scored):
-        wanted, *actual = (
-            to_components(list(m.process(inputs).values())) for m in (exact, *models)
-        )
+        wanted, *actual = (scored_outputs(reference, m, inputs) for m in (exact, *models))
         error = (np.array(actual) - wanted)[:, :, max(to_skip, 0) :] / channel.rms
         sums += [error.sum(axis=(2, 3, 4)), np.square(error).sum(axis=(2, 3, 4))]
         to_skip -= wanted.shape[1]
@@ -146,18 +157,17 @@ def _rounding_errors(design: Design, variants: list[FixedDesign]) -> tuple[Float
 def _limit_cycles(design: Design) -> dict[str, dict[str, float | None]]:
     """What each output still does long after the input has gone to zero."""
     fixed, settling = design.fixed, min(design.fixed.realised.settling, _MOST_ROWS)
-    model, step = fixed.model(_CHANNELS), max(1, _CHUNK_SYMBOLS // design.reference.period)
+    model, step = fixed.model(_channels(design)), _step(design)
+    silence = (step * len(design.reference.pilots), _channels(design), 2 * len(fixed.inputs))
     for inputs in _fading_chunks(design, settling + 1):
         model.process(inputs)
     for _ in range(-(-3 * settling // step) + 1):
-        codes = model.process_codes(
-            np.zeros((step * len(design.reference.pilots), _CHANNELS, 2), np.int64)
-        )
+        codes = model.process_codes(np.zeros(silence, np.int64))
     powers = 2 * np.mean(fixed.decode(codes) ** 2, axis=(1, 2, 3)) / design.spec.channel.rms**2
     return {
         name: {
             "peak_steps": int(np.abs(rest).max()),
             "power_db": decibels(power) if power else None,
         }
-        for name, rest, power in zip(fixed.outputs, codes, powers, strict=True)
+        for name, rest, power in zip(design.reference.horizons, codes, powers, strict=False)
     }

@@ -32,19 +32,19 @@ def measure(
             designs[candidate] = problem.design(candidate).fixed
     shape = (len(problem.start.reference.horizons), GROUPS)
     baseline, errors = np.zeros(shape), {candidate: np.zeros(shape) for candidate in designs}
+    input_formats = {candidate: tuple(d.inputs.values()) for candidate, d in designs.items()}
+    by_inputs = {input_formats[candidate]: fixed for candidate, fixed in designs.items()}
     models: dict[Candidate, Any] = {}
     for chunk in scenario.chunks(problem.start, trial) if designs else ():
-        values = to_components(chunk.inputs)
-        inputs = {
-            word: word.encode(values) for word in {d.formats["input"] for d in designs.values()}
-        }
+        values = to_components(chunk.inputs).reshape(*chunk.inputs.shape[:2], -1)
+        inputs = {words: fixed.encode(values) for words, fixed in by_inputs.items()}
         models = models or {c: fixed.model(values.shape[1]) for c, fixed in designs.items()}
-        codes = {c: models[c].process_codes(inputs[d.formats["input"]]) for c, d in designs.items()}
+        codes = {c: models[c].process_codes(inputs[input_formats[c]]) for c in designs}
         if (scoring := chunk.scoring) is None:
             continue
         baseline += scoring.by_group(scoring.baseline)
         for candidate, fixed in designs.items():
-            error = squared_error(fixed.decode(codes[candidate]), scoring.targets)
+            error = squared_error(fixed.decode(codes[candidate])[: shape[0]], scoring.targets)
             errors[candidate] += scoring.by_group(error + scoring.unseen * scoring.baseline)
 
     def summary(candidate: Candidate) -> dict[str, Any]:

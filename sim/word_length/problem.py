@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fadecore.model import Design, InputError, Spec, ranges
+from fadecore.model import Design, InputError, Spec
 from fadecore.model.formats import FormatRequest
 from fadecore.model.word_lengths import complete_requests
 
@@ -75,7 +75,7 @@ class Problem:
         if not self.worst_case:
             return chosen
         level = chosen.fixed.formats["input"].full_scale * _ROUNDING_MARGIN
-        gains = ranges.worst_case_gains(chosen.fixed.realised)
+        gains = chosen.fixed.realised.worst_case_gains()
         peaks = {name: gain * level for name, gain in gains.items()}
         return self._quantise(_covering(formats, peaks), candidate.rounding)
 

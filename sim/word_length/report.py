@@ -63,7 +63,7 @@ def report_html(results: Results) -> str:
         winner=results["points"][results["winner"]],
         uniform=None if results["uniform"] is None else results["points"][results["uniform"]],
         plots=[_front_plot(results), *plots],
-        budget_plot=_budget_plot(results),
+        budget_plot=results["analysis"]["noise_budget"] and _budget_plot(results),
     )
 
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadecore.model import Channel, Design, Fading, InputError
+from fadecore.model import Channel, Design, InputError
 from fadecore.model.arrays import Complexes, Floats, Integers, to_components
+from fadecore.model.engine import FloatDesign, Model
 
 from ..recording import Recording
 
@@ -39,6 +40,12 @@ class Chunk(NamedTuple):
     """None while the estimator settles."""
 
 
+def scored_outputs(reference: FloatDesign, model: Model, inputs: Complexes) -> Floats:
+    """The outputs that estimate the channel, [output, row, channel, 2]."""
+    outputs = model.process(inputs)
+    return to_components([outputs[name] for name in reference.horizons])
+
+
 def squared_error(values: Floats, targets: Floats) -> Floats:
     """Summed over rows and components, from [..., row, channel, 2] to [..., channel]."""
     difference = (values - targets).reshape(*targets.shape[:-2], -1)
@@ -63,7 +70,7 @@ class Scenario(ABC):
 
 @dataclass(frozen=True)
 class Generated(Scenario):
-    """`samples` output samples in steady state, spread over `GROUPS` independent channels."""
+    """`samples` output samples in steady state. A group is a channel, or a stretch of a grid."""
 
     samples: int
     seed: int
@@ -75,25 +82,31 @@ class Generated(Scenario):
     def chunks(self, design: Design, trial: int) -> Iterator[Chunk]:
         reference, period = design.reference, design.reference.period
         seed = int(np.random.SeedSequence([self.seed, trial]).generate_state(1)[0])
-        fading, model = Fading(self.channel, GROUPS, seed=seed), reference.model(GROUPS)
+        channels = reference.columns or GROUPS
+        link, model = reference.link(self.channel, channels, seed=seed), reference.model(channels)
         aheads = [horizon - reference.lag for horizon in reference.horizons.values()]
         before, after = max(0, -min(aheads)), max(0, *aheads)
-        step = max(1, _SAMPLES_PER_CHUNK // (GROUPS * period))
-        scored = -(-self.samples * (4 if trial else 1) // (GROUPS * period))
+        step = max(1, _SAMPLES_PER_CHUNK // (channels * period))
+        scored = -(-self.samples * (4 if trial else 1) // (channels * period))
+        if reference.columns:
+            step = min(step, -(-scored // GROUPS))
+            scored += -scored % (GROUPS * step)
 
-        truth = fading.generate(before + after)
+        truth = link.generate(before + after)
         for total, is_scored in ((reference.settling, False), (scored, True)):
             for start in range(0, total, step):
                 symbols = min(step, total - start) * period
-                truth = np.vstack([truth[len(truth) - before - after :], fading.generate(symbols)])
-                inputs = fading.add_noise(reference.at_pilots(truth[before : before + symbols]))
-                exact = to_components(list(model.process(inputs).values()))
+                truth = np.vstack([truth[len(truth) - before - after :], link.generate(symbols)])
+                inputs = link.observe(truth[before : before + symbols])
+                exact = scored_outputs(reference, model, inputs)
                 if not is_scored:
                     yield Chunk(inputs)
                     continue
                 targets = to_components([truth[before + a :][:symbols] for a in aheads])
                 baseline = squared_error(exact, targets)
-                yield Chunk(inputs, Scoring(targets, baseline, 0, np.arange(GROUPS)))
+                stretch = np.full(channels, start * GROUPS // total)
+                groups = stretch if reference.columns else np.arange(GROUPS)
+                yield Chunk(inputs, Scoring(targets, baseline, 0, groups))
 
 
 @dataclass(frozen=True)
@@ -114,6 +127,8 @@ class Recorded(Scenario):
         return total.hexdigest()
 
     def check(self, design: Design) -> None:
+        if len(design.reference.inputs) > 1:
+            raise InputError("a study on a recording needs the pilots' values in the spec's table")
         fewest = 8 * GROUPS * len(design.reference.pilots)
         if self.recording.rows < fewest:
             raise InputError(
@@ -136,7 +151,7 @@ class Recorded(Scenario):
         edges = [0, *np.linspace(first, end, GROUPS + 1).astype(int) * pilots]
         for group in range(-1, GROUPS):
             for inputs in self.recording.chunks(step, edges[group + 1], edges[group + 2]):
-                targets = to_components(list(model.process(inputs).values()))
+                targets = scored_outputs(reference, model, inputs)
                 baseline = np.outer(error, np.full(channels, targets.shape[1]))
                 scoring = Scoring(targets, baseline, 1, np.full(channels, group))
                 yield Chunk(inputs, scoring if group >= 0 else None)

@@ -133,6 +133,11 @@ def _pose(
     if pinned:
         spec = with_formats(start.spec, pinned)
         start = Design(spec, start.reference, choose_formats(spec, start.reference))
+    if (worst_case or probability is not None) and not start.reference.worst_case_gains():
+        raise InputError(
+            f"a {start.spec.title} scales its own words: leave out --worst-case and "
+            "--overflow-probability"
+        )
     if probability is None:
         return Problem(start, worst_case, {})
     if worst_case:
@@ -140,7 +145,7 @@ def _pose(
     probability = _PROBABILITY_RULE.check("overflow_probability", probability, float)
     peaks = {
         name: ranges.level_exceeded(deviation, probability)
-        for name, deviation in ranges.deviations(start.reference, start.spec.channel).items()
+        for name, deviation in start.reference.deviations(start.spec.channel).items()
         if start.reference.signals[name].may_clip
     }
     return Problem(start, False, peaks)

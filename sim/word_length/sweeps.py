@@ -61,7 +61,10 @@ def sweep(evaluator: Evaluator, limit: Floats) -> Sweeps:
         base = ample._replace(rounding=None if rounding == own_rounding else rounding)
         return lambda bits: base.with_lengths(dict.fromkeys(problem.open_names, bits))
 
-    makers = {name: (alone(name), bits) for name, bits in ample.bits}
+    signals = problem.start.reference.signals
+    makers = {
+        name: (alone(name), bits) for name, bits in ample.bits if signals[name].role != "side"
+    }
     if problem.open_names:
         longest = max(ample.lengths[name] for name in problem.open_names)
         makers |= {rounding: (together(rounding), longest) for rounding in ROUNDINGS}

@@ -26,11 +26,11 @@ HELLO_REQUEST, HELLO_REPLY = 7, 12
 @functools.cache
 def program(folder, is_faulty=False):
     core = GeneratedCore.of(folder)
-    vectors = golden_vectors(core.design)
+    vectors = golden_vectors(core.design, core.figures)
     if is_faulty:
-        expected = vectors.expected.copy()
-        expected[-1, -1, -1] ^= 1
-        vectors = dataclasses.replace(vectors, expected=expected)
+        inputs = vectors.inputs.copy()
+        inputs[0, -1, -1] ^= 0x10
+        vectors = dataclasses.replace(vectors, inputs=inputs)
     system = convert(System(core.design, vectors, 10_000, DIVISOR), "system")
     top = """
         module board (input clk, input rx, output tx, output passed, output failed);
