@@ -274,7 +274,7 @@ class Pipeline:
             limit = Mux(exact[-1], 1 << target.bits - 1, target.max_code)
             code = Mux(saturates, limit, code)
             self.inventory.select_bits += target.bits + 2
-            self._flag(f"{name}_saturated", saturates & self.strobe(word.time, when))
+            self.flag(f"{name}_saturated", saturates & self.strobe(word.time, when))
         result = replace(any_in(target), value=code.as_signed(), time=word.time, hold=word.hold)
         if fits and target.rounding != "half-even":
             return self.named(name, result)
@@ -304,7 +304,8 @@ class Pipeline:
         low, high = word.low << room | half, word.high << room | half
         return Word(value, low, high, fraction, time, zeros=half.bit_length() - 1), 0
 
-    def _flag(self, name: str, event: Value) -> None:
+    def flag(self, name: str, event: Value) -> None:
+        """Count `event` as a saturation."""
         flag = Signal(name=self.name(name))
         self.m.d.sync += flag.eq(event)
         self._saturations.append(flag)
@@ -314,5 +315,5 @@ class Pipeline:
         while len(self._saturations) > 1:
             events, self._saturations = self._saturations, []
             for start in range(0, len(events), _FLAGS_PER_GATE):
-                self._flag("any_saturated", Cat(events[start : start + _FLAGS_PER_GATE]).any())
+                self.flag("any_saturated", Cat(events[start : start + _FLAGS_PER_GATE]).any())
         return self._saturations[0] if self._saturations else Const(0)

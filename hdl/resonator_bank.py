@@ -59,14 +59,18 @@ def _lane_tables(design: FixedResonatorBank, sections: range) -> Tables:
     return tables | {"shear_u": table([-k for k in rotation]), "shear_v": table(rotation)}
 
 
+def fold(design: FixedResonatorBank, lanes: int, interval: int = 1) -> Folding:
+    steps = -(-(len(design.rotation) + 1) // lanes)
+    tables = [_lane_tables(design, range(lane, lanes * steps, lanes)) for lane in range(lanes)]
+    products = sum(needs_multiplier(codes) for lane in tables for codes in lane.values())
+    return Folding(tables, steps, interval, products)
+
+
 def _foldings(design: FixedResonatorBank) -> Iterator[Folding]:
-    sections = len(design.rotation) + 1
-    for lanes in range(1, sections + 1):
-        steps = -(-sections // lanes)
-        tables = [_lane_tables(design, range(lane, lanes * steps, lanes)) for lane in range(lanes)]
-        products = sum(needs_multiplier(codes) for lane in tables for codes in lane.values())
-        for interval in range(1, max(1, products) + 1):
-            yield Folding(tables, steps, interval, products)
+    for lanes in range(1, len(design.rotation) + 2):
+        fastest = fold(design, lanes)
+        for interval in range(1, max(1, fastest.products) + 1):
+            yield fastest._replace(interval=interval)
 
 
 def choose_folding(design: FixedResonatorBank, clocks_per_sample: int) -> Folding:
@@ -90,10 +94,16 @@ class ResonatorBank(Engine):
     `figures.full_rate_channels`, that wait sets the rate.
     """
 
-    def __init__(self, design: FixedResonatorBank, channels: int, clocks_per_sample: int) -> None:
+    def __init__(
+        self,
+        design: FixedResonatorBank,
+        channels: int,
+        clocks_per_sample: int,
+        folding: Folding | None = None,
+    ) -> None:
         super().__init__(design.formats["input"], design.outputs)
         m, self._design = self.module, design
-        self.folding = folding = choose_folding(design, clocks_per_sample)
+        self.folding = folding = folding or choose_folding(design, clocks_per_sample)
         self._token = token = Sequencer(
             m,
             self.i,

@@ -3,11 +3,13 @@
 The names here are the public ones; docs/python.md describes them.
 """
 
+from .adaptive.levinson import LevinsonPredictor
 from .channel import Channel
 from .designs import Design, design
 from .errors import FadecoreError, InputError, ToolError
 from .fading import Fading
 from .formats import Format
+from .moving import MovingReceiver
 from .spec import Spec, load_spec
 
 __all__ = [
@@ -17,6 +19,8 @@ __all__ = [
     "Fading",
     "Format",
     "InputError",
+    "LevinsonPredictor",
+    "MovingReceiver",
     "Spec",
     "ToolError",
     "design",

@@ -43,6 +43,9 @@ class Channel(Table):
     bandwidth: float | None = key(
         "for bandpass: the width in Hz of the band that ends at doppler", None, low=1e-12, high=1e12
     )
+    rays: int | None = key(
+        "equal rays in a simulated channel; 64 if left out", None, low=1, high=1024
+    )
     snr_db: float | None = key("signal-to-noise ratio per input sample", None, low=-20, high=100)
     rms: float = key("the input's level, in the recording's own units", 1.0, low=1e-20, high=1e20)
 

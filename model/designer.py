@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from .channel import Channel
 from .engine import FloatDesign
+from .errors import InputError
 from .keys import Table
 
 
@@ -35,3 +36,11 @@ class Designer(Table, ABC):
     def design_from_reset(self, channel: Channel, first_pilot: int) -> FloatDesign:
         """The design for a stream that starts `first_pilot` symbols before its first input."""
         return self.design(channel)
+
+
+def require_snr(channel: Channel) -> None:
+    if channel.snr_db is None:
+        raise InputError(
+            "channel.snr_db is missing: a tracker needs the signal-to-noise ratio of its "
+            "input; for a nearly noise-free one, write snr_db = 60"
+        )

@@ -7,7 +7,7 @@ share of the channel's power, one per output.
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -151,11 +151,20 @@ class Stored:
 
 
 def _plain(value: object) -> object:
-    if isinstance(value, Stored):
-        return value.to_json()
+    if isinstance(value, FloatDesign | FixedDesign):
+        reference = value if isinstance(value, FloatDesign) else value.realised
+        return {"engine": reference.engine, **value.to_json()}
     if isinstance(value, Table):
         return value.to_table()
     return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def read_part(stored: Mapping[str, Any], is_fixed: bool) -> Any:
+    """A design that is a field of another."""
+    from .engines import ENGINES  # the registry holds the engines that call this
+
+    fields = dict(stored)
+    return ENGINES[fields.pop("engine")][is_fixed].from_json(fields)
 
 
 class FloatDesign(Stored, ABC):
@@ -164,6 +173,8 @@ class FloatDesign(Stored, ABC):
     engine: ClassVar[str]
     is_blockwise: ClassVar[bool] = False
     """Whether outputs wait for a period's last sample. If not, each sample has one at once."""
+    is_simulated: ClassVar[bool] = False
+    """Whether a predicted error takes a simulation, for want of a closed form."""
 
     @property
     def is_linear(self) -> bool:
@@ -354,6 +365,11 @@ class FixedDesign(Stored, ABC):
     def predicted_error(self, channel: Channel) -> Floats:
         """The steady-state error on `channel`, rounding included and saturation not."""
         return self.realised.predicted_error(channel) + sum(self.rounding_noise(channel).values())
+
+    def following(self, formats: Mapping[str, Format], outer_name: Callable[[str], str]) -> Self:
+        """This design as a part of another, which has its `formats` under other names."""
+        inner = {name: formats[outer_name(name)] for name in self.formats}
+        return self if inner == self.formats else dataclasses.replace(self, formats=inner)
 
     def check_coefficients(self, name: str, codes: Integers) -> None:
         limits = self.formats[name]

@@ -1,12 +1,16 @@
 """The registry of engines, by the name that `design.json` stores."""
 
+from .adaptive.lms import LmsPredictor
+from .adaptive.rays import RayKalman
 from .block_projection import BlockProjection, FixedBlockProjection
 from .decision_directed import DecisionDirected, FixedDecisionDirected
 from .engine import FixedDesign, FloatDesign
+from .microcode.program import Program
 from .ofdm.fixed import FixedOfdm
 from .ofdm.reference import Ofdm
 from .polyphase import FixedPolyphase, Polyphase
 from .resonator_bank import FixedResonatorBank, ResonatorBank
+from .two_stage import FixedTwoStage, TwoStage
 
 _PAIRS: list[tuple[type[FloatDesign], type[FixedDesign]]] = [
     (ResonatorBank, FixedResonatorBank),
@@ -14,5 +18,8 @@ _PAIRS: list[tuple[type[FloatDesign], type[FixedDesign]]] = [
     (Polyphase, FixedPolyphase),
     (BlockProjection, FixedBlockProjection),
     (Ofdm, FixedOfdm),
+    (TwoStage, FixedTwoStage),
+    (LmsPredictor, Program),
+    (RayKalman, Program),
 ]
 ENGINES = {reference.engine: (reference, fixed) for reference, fixed in _PAIRS}

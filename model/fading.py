@@ -15,18 +15,19 @@ _BLOCK = 64
 class Fading:
     """Independent realisations of `channel`, one per column, at the level `channel.rms`.
 
-    Each is a sum of `RAYS` equal rays with random phases. Every ray draws its frequency from
-    its own equal-power slice of the spectrum, so a single realisation already has nearly the
-    right spectrum. Both methods continue where they left off: how a run is cut into calls
-    changes nothing but floating-point rounding.
+    Each is a sum of `channel.rays` equal rays with random phases. Every ray draws its
+    frequency from its own equal-power slice of the spectrum, so a single realisation already has
+    nearly the right spectrum. Both methods continue where they left off: how a run is cut into
+    calls changes nothing but floating-point rounding.
     """
 
     def __init__(self, channel: Channel, channels: int = 1, *, seed: int = 0) -> None:
+        rays = channel.rays or RAYS
         ray_random, self._noise_random = np.random.default_rng(seed).spawn(2)
-        slice_offset, phase = ray_random.random((channels, 2, RAYS)).transpose(1, 0, 2)
-        shares = (np.arange(RAYS) + slice_offset) / RAYS
+        slice_offset, phase = ray_random.random((channels, 2, rays)).transpose(1, 0, 2)
+        shares = (np.arange(rays) + slice_offset) / rays
         self._frequency = channel.doppler_spectrum.quantile(shares)
-        self._amplitude = channel.rms / np.sqrt(RAYS) * np.exp(2j * np.pi * phase)
+        self._amplitude = channel.rms / np.sqrt(rays) * np.exp(2j * np.pi * phase)
         self._noise_rms = channel.rms * np.sqrt(channel.noise / 2)
         self._time = 0
 

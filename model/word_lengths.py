@@ -60,9 +60,9 @@ def choose_formats(spec: Spec, reference: FloatDesign) -> FixedDesign:
         {name: spec.input_bits if role == "output" else bits for name, role in roles.items()}
         for bits in _START_BITS
     )
+    if not roles:
+        return quantise({})
     lengths = dict(_first_feasible(quantise, starts))
-    if not lengths:
-        return quantise(lengths)
     ample = [
         {name: coefficient if role == "coefficient" else data for name, role in roles.items()}
         for data, coefficient in _AMPLE_BITS

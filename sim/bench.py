@@ -1,7 +1,8 @@
 """The cocotb tests that `verify` runs. The top level is the generated module itself.
 
 The environment says what to test: FADECORE_DESIGN is the generated folder. FADECORE_SEED,
-FADECORE_ROWS and FADECORE_MEASUREMENTS (a JSON file to write) are optional.
+FADECORE_ROWS and FADECORE_MEASUREMENTS (a JSON file to write) are optional, and with
+FADECORE_LONG_RUN=0 the test that needs Verilator is left out.
 """
 
 import json
@@ -11,7 +12,6 @@ from typing import Any
 
 import cocotb
 import numpy as np
-from cocotb.triggers import ClockCycles
 
 from fadecore.model import design
 from fadecore.model.arrays import Integers
@@ -19,7 +19,8 @@ from fadecore.model.designs import DESIGN_FILE
 
 from . import stimulus
 from .accuracy import accuracy_failure, measure_accuracy
-from .core import stored_figures
+from .core import GeneratedCore, stored_figures
+from .long_run import MOST_CLOCKS, long_run_failure, needs_long_run
 from .scoreboard import Scoreboard
 
 CLOCKS_PER_TEST = 2500
@@ -34,7 +35,8 @@ _WANTED = (
     or CLOCKS_PER_TEST // FIGURES.clocks_per_period
 )
 PROTOCOL_PERIODS = max(4, _WANTED)
-PERIODS = max(_WANTED, DESIGN.reference.shortest_test + 1)
+THOROUGH_PERIODS = stimulus.thorough(DESIGN, FIGURES, MOST_CLOCKS)
+PERIODS = max(_WANTED, THOROUGH_PERIODS)
 _measurements: dict[str, object] = {}
 
 
@@ -121,13 +123,13 @@ async def random_stalls(dut: Any) -> None:
 async def reset_in_mid_stream(dut: Any) -> None:
     """A reset of one clock clears RAM, flags and beats under way, whether flowing or stalled."""
     board = await start(dut)
-    rubbish = stimulus.full_scale(DESIGN, DESIGN.reference.shortest_test + 2, SEED + 3)
+    rubbish = stimulus.full_scale(DESIGN, THOROUGH_PERIODS + 1, SEED + 3)
     for is_stalled in (False, True):
         board.send(rubbish[:2], [2 * CHANNELS])  # sets framing_error
         board.send(rubbish[2:])
         await board.wait_for_inputs((len(rubbish) - 2) * CHANNELS + CHANNELS // 2)
         board.sink.pause = is_stalled
-        await ClockCycles(dut.aclk, 2 * FIGURES.latency if is_stalled else 1)
+        await board.wait(2 * FIGURES.latency if is_stalled else 1)
         await board.reset()
         board.sink.pause = False
         board.send(stimulus.fading_codes(DESIGN, -(-3 // PILOTS), SEED + 4))
@@ -159,3 +161,13 @@ async def misplaced_tlast(dut: Any) -> None:
         board.send(codes[1:], [length, *[CHANNELS] * PILOTS])
         await board.drain()
         board.expect_flag("framing_error", True)
+
+
+if needs_long_run(DESIGN, FIGURES) and os.environ.get("FADECORE_LONG_RUN") != "0":
+
+    @cocotb.test()
+    async def long_run(dut: Any) -> None:
+        """What the tests above are too short for, in a compiled simulation of the same file."""
+        core = GeneratedCore.of(os.environ["FADECORE_DESIGN"])
+        if failure := long_run_failure(core, SEED, record):
+            raise AssertionError(failure)

@@ -19,7 +19,7 @@ from .plots import Plot, plot_curve
 from .render import render
 
 _SHOWN_WAVELENGTHS = 3
-_MOST_POINTS = 400
+_MOST_POINTS, _SIMULATED_POINTS = 400, 5
 _MOST_SAMPLES = 1_000_000
 
 
@@ -55,9 +55,15 @@ def _errors(design: Design, channels: list[Channel], *, with_bound: bool) -> dic
     return errors
 
 
+def _points(design: Design, usual: int) -> int:
+    return _SIMULATED_POINTS if design.reference.is_simulated else usual
+
+
 def _against_snr(design: Design) -> Curve:
     channel = design.spec.channel
-    snrs = np.linspace(min(0, channel.snr_db or 0), min(100, (channel.snr_db or 60) + 20), 21)
+    snrs = np.linspace(
+        min(0, channel.snr_db or 0), min(100, (channel.snr_db or 60) + 20), _points(design, 21)
+    )
     channels = [dataclasses.replace(channel, snr_db=snr) for snr in snrs]
     errors = _errors(design, channels, with_bound=True)
     return Curve("Error against actual SNR", "SNR (dB)", snrs, errors, channel.snr_db)
@@ -66,7 +72,9 @@ def _against_snr(design: Design) -> Curve:
 def _against_doppler(design: Design) -> Curve:
     channel = design.spec.channel
     lowest = max(channel.doppler / 20, 1.001 * LOWEST_NORMALISED_DOPPLER * channel.symbol_rate)
-    dopplers = np.linspace(lowest, min(2 * channel.doppler, 0.499 * channel.symbol_rate), 40)
+    dopplers = np.linspace(
+        lowest, min(2 * channel.doppler, 0.499 * channel.symbol_rate), _points(design, 40)
+    )
     errors = _errors(design, [channel.with_doppler(d) for d in dopplers], with_bound=False)
     return Curve("Error against actual Doppler", "Doppler (Hz)", dopplers, errors, channel.doppler)
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from cocotb import start_soon
 from cocotb.clock import Clock
-from cocotb.triggers import ClockCycles, RisingEdge
+from cocotb.simtime import get_sim_time
+from cocotb.triggers import ClockCycles, First, RisingEdge, Timer
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
 
 from fadecore.hdl.core import input_packing, output_packing, side_streams, stream_packings
@@ -21,6 +22,7 @@ from .progress import Progress
 
 _LONG_CLOCKS = 200
 """Longer than a pipeline, though not than the work on a whole block."""
+_PERIOD_NS = 10
 
 
 class Scoreboard:
@@ -36,9 +38,12 @@ class Scoreboard:
         self._random = random.Random(seed)
         self._channels = design.spec.hardware.channels
         self._inputs, self._outputs = input_packing(design), output_packing(design)
+        self._is_slow = (
+            figures.clocks_per_period > _LONG_CLOCKS * self._channels * design.reference.period
+        )
         self._is_running = False
         dut.aresetn.value = 0
-        Clock(dut.aclk, 10, "ns", impl="gpi").start(start_high=False)
+        Clock(dut.aclk, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
         self.source, self.sink = (
             kind(AxiStreamBus.from_prefix(dut, prefix), dut.aclk, dut.aresetn, False, byte_lanes=1)
             for kind, prefix in ((AxiStreamSource, "s_axis"), (AxiStreamSink, "m_axis"))
@@ -137,18 +142,23 @@ class Scoreboard:
             self.expect_flag("overflow", self.model.overflow)
         return self._outputs.unpack(from_integers(received, self._outputs.width))
 
+    async def wait(self, clocks: int) -> None:
+        """From one rising edge to a later one, without a call into Python at each."""
+        await Timer(_PERIOD_NS * clocks - 1, "ns")
+        await RisingEdge(self.dut.aclk)
+
     async def wait_for_inputs(self, beats: int) -> None:
         """Wait until the core has taken this many more beats."""
         goal = len(self.input_clocks) + beats
         while len(self.input_clocks) < goal:
-            await RisingEdge(self.dut.aclk)
+            await self.wait(_LONG_CLOCKS if self._is_slow else 1)
 
     async def wait_for_backpressure(self) -> None:
         """Wait until the core takes no more input, or there is none left."""
         taken = -1
         while taken < len(self.input_clocks):
             taken = len(self.input_clocks)
-            await ClockCycles(self.dut.aclk, self._patience // 2)
+            await self.wait(self._patience // 2)
 
     def expect_flag(self, name: str, expected: bool) -> None:
         actual = str(getattr(self.dut, name).value)
@@ -173,9 +183,13 @@ class Scoreboard:
     async def _monitor(self) -> None:
         dut, edge = self.dut, RisingEdge(self.dut.aclk)
         controls = (dut.s_axis_tvalid, dut.s_axis_tready, dut.m_axis_tvalid, dut.m_axis_tready)
-        stalled, idle = None, 0
-        for clock in itertools.count():
+        changes = [signal.value_change for signal in (*controls[:3], dut.aresetn)]
+        stalled, idle, clock, is_quiet = None, 0, 0, False
+        while True:
+            if is_quiet and self._is_slow:  # thousands of clocks pass between its beats
+                await First(*changes, Timer(_PERIOD_NS * _LONG_CLOCKS + 1, "ns"))
             await edge
+            before, clock, is_quiet = clock, round(get_sim_time("ns")) // _PERIOD_NS, False
             if not (self._is_running and dut.aresetn.value == 1):
                 stalled, idle = None, 0
                 continue
@@ -194,10 +208,11 @@ class Scoreboard:
                 self.input_clocks.append(clock)
             if answered and accepted:
                 self.output_clocks.append(clock)
-            if answered or (offered and taken) or not (is_owed or offered):
+            is_quiet = not (answered or (offered and taken))
+            if not is_quiet or not (is_owed or offered):
                 idle = 0
             elif (offered or self.source.idle()) and not any(side.pause for side in self._sides):
-                idle += 1
+                idle += clock - before
             if idle > self._patience:
                 raise AssertionError(
                     f"the core has stopped after {len(self.output_clocks)} of "

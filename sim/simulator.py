@@ -16,6 +16,7 @@ class Simulator(ABC):
     """Constructing one raises a ToolError if it is not installed."""
 
     name: ClassVar[str]
+    is_compiled: ClassVar[bool] = False
     cocotb_env: ClassVar[Mapping[str, str]] = {}
 
     @abstractmethod

@@ -20,6 +20,7 @@ from fadecore.model.keys import Rule
 
 from .core import GeneratedCore
 from .files import Outputs, PathLike, source_files
+from .long_run import needs_long_run
 from .progress import log
 from .simulator import WAVES_FILE, Simulator
 from .simulators import find_simulator
@@ -79,6 +80,14 @@ def verify(
         copies = {name: outputs.stage(path) for name, path in wanted.items() if path is not None}
         core, folder = GeneratedCore.of(source), Path(scratch)
         (folder / DESIGN_FILE).write_text(core.to_json({}))
+        (folder / f"{core.name}.v").write_text(core.verilog, encoding="utf-8")
+        warnings = list(core.design.warnings)
+        if needs_long_run(core.design, core.figures) and not chosen.is_compiled:
+            settings["FADECORE_LONG_RUN"] = "0"
+            warnings.append(
+                f"{chosen.name} is too slow for the {core.design.reference.shortest_test} periods "
+                "that reach every part of this core: verify it with verilator too"
+            )
         _run_cocotb(core, chosen, folder, settings, waves=waves is not None)
         for name, copy in copies.items():
             shutil.copyfile(folder / name, copy)
@@ -88,7 +97,7 @@ def verify(
             simulator=chosen.name,
             checks=_read_checks(folder / "results.xml"),
             measurements=json.loads(measured.read_text()) if measured.exists() else {},
-            warnings=core.design.warnings,
+            warnings=warnings,
         )
 
 

@@ -31,6 +31,7 @@ _RUNTIME = ("verilated", "verilated_threads")
 
 class Verilator(Simulator):
     name: ClassVar[str] = "verilator"
+    is_compiled: ClassVar[bool] = True
     cocotb_env: ClassVar[Mapping[str, str]] = {"COCOTB_TRUST_INERTIAL_WRITES": "1"}
 
     def __init__(self) -> None:

@@ -90,6 +90,23 @@ def small_ofdm_spec(*, ofdm=(), frequency=None, **changes):
     return ofdm_spec(ofdm=grid, frequency=frequency or {"taps": 3}, **changes)
 
 
+def heidari_spec(kind="sinusoid-kalman", *, kmh=25, channel=(), hardware=(), formats=(), **keys):
+    """Heidari's Table III, on 14 rays and 20 samples ahead."""
+    motion = {"symbol_rate": 1500, "speed_kmh": kmh, "carrier": 2.15e9}
+    return {
+        "name": "dut",
+        "channel": {**motion, "snr_db": 10, "rays": 14, **dict(channel)},
+        "estimator": {"kind": kind, "horizon": 20, **keys},
+        "hardware": dict(hardware),
+        "formats": dict(formats),
+    }
+
+
+def small_ray_spec(**changes):
+    """Three rays and a short window, so that an acquisition is soon over."""
+    return heidari_spec(kmh=100, channel={"rays": 2}, rays=3, window=32, hold_off=8, **changes)
+
+
 def designed(spec):
     """`design`, remembered for the whole test run."""
     return _designed(json.dumps(spec))

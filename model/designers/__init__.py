@@ -7,6 +7,8 @@ from .bem import Bem
 from .deslauriers_dubuc import DeslauriersDubuc
 from .kaiser import Kaiser
 from .kalman_bem import KalmanBem
+from .linear_predictor import LinearPredictor
+from .sinusoid_kalman import SinusoidKalman
 from .spline import Spline
 from .transforms import Dct, Dft
 from .wiener import Wiener
@@ -24,6 +26,8 @@ DESIGNERS: dict[str, type[Designer]] = {
         Dct,
         Linear,
         Hold,
+        LinearPredictor,
+        SinusoidKalman,
     )
 }
 

@@ -5,6 +5,7 @@ paper solves each section's gain alone, (19) and (20), which diverges once the s
 an innovation. Here one Riccati equation gives the joint gain.
 """
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -18,15 +19,17 @@ from ..arrays import Floats
 from ..bounds import tracking_bound
 from ..channel import Channel
 from ..decision_directed import DecisionDirected
-from ..designer import Designer
+from ..designer import Designer, require_snr
 from ..engine import FloatDesign
 from ..errors import InputError
 from ..keys import key
 from ..resonator_bank import Loop, ResonatorBank
+from ..two_stage import TwoStage
 from .interpolator import check_pilot_spacing
 
 MAX_WAVELENGTHS = 10
 FASTEST_FOR_DECISIONS = 0.05
+_FASTEST_DECIMATED = 0.4
 PAPER_SECTIONS = 6
 LARGER_BANKS = (7, 8, 9, 10, 11, 12, 14, 16)
 ALLOWED_GAP_DB = np.array([1.0, 2.0]) - 0.06
@@ -83,12 +86,25 @@ class KalmanBem(Designer):
         low=1,
         high=4096,
     )
+    decimation: int | None = key(
+        "T: predict with the paper's second bank, on every T-th estimate", None, low=2, high=256
+    )
 
     def check(self, channel: Channel) -> None:
-        if channel.snr_db is None:
+        require_snr(channel)
+        if self.decimation is not None and (not self.horizon or (self.pilot_spacing or 1) > 1):
             raise InputError(
-                "channel.snr_db is missing: a tracker needs the signal-to-noise ratio of its "
-                "input; for a nearly noise-free one, write snr_db = 60"
+                "estimator.decimation is for a predictor with a pilot in every symbol: give a "
+                "horizon, and no pilot_spacing"
+            )
+        if (
+            self.decimation or 1
+        ) * channel.normalised_doppler >= _FASTEST_DECIMATED and self.decimation:
+            most = math.ceil(_FASTEST_DECIMATED / channel.normalised_doppler) - 1
+            raise InputError(
+                f"estimator.decimation = {self.decimation} leaves too few estimates for "
+                f"channel.doppler = {channel.doppler:g} Hz: "
+                + (f"use at most {most}" if most > 1 else "remove it")
             )
         if self.horizon * channel.normalised_doppler > MAX_WAVELENGTHS:
             raise InputError(
@@ -111,10 +127,21 @@ class KalmanBem(Designer):
             )
 
     def design(self, channel: Channel) -> FloatDesign:
+        if self.decimation is not None:
+            return self._two_stage(channel, self.decimation)
         bank = self.bank(channel)
         if self.pilot_spacing in (None, 1):
             return bank
         return DecisionDirected.around(bank, channel, self.pilot_spacing)
+
+    def _two_stage(self, channel: Channel, decimation: int) -> TwoStage:
+        """The second bank is as large as the first, and is searched for the first one's error."""
+        first = dataclasses.replace(self, horizon=0).bank(channel)
+        slower = dataclasses.replace(channel, symbol_rate=channel.symbol_rate / decimation)
+        second = KalmanBem(
+            horizon=max(1, round(self.horizon / decimation)), sections=len(first.rotation) + 1
+        ).bank(slower.with_noise(first.predicted_error(channel)[0]))
+        return TwoStage.joining(first, second.loop, channel, decimation, self.horizon)
 
     def bank(self, channel: Channel) -> ResonatorBank:
         """The best bank of the given size, or else the smallest good one.

@@ -1,6 +1,5 @@
 """The OFDM estimator in fixed point."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -49,19 +48,14 @@ class FixedOfdm(FixedDesign):
             if getattr(self, field) is not None:
                 object.__setattr__(self, field, frozen(getattr(self, field), np.int64, 2))
                 self.check_coefficients(name, getattr(self, field))
-        inner = {name: self.formats[TIME_NAMES.get(name, name)] for name in self.time.formats}
-        if inner != self.time.formats:
-            object.__setattr__(self, "time", dataclasses.replace(self.time, formats=inner))
+        time = self.time.following(self.formats, lambda name: TIME_NAMES.get(name, name))
+        object.__setattr__(self, "time", time)
         object.__setattr__(self, "starts", self.realised.starts)
         self.model()  # it refuses what is too wide
 
-    def to_json(self) -> dict[str, Any]:
-        time = {"engine": self.realised.time.engine, **self.time.to_json()}
-        return super().to_json() | {"time": time}
-
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        return super().from_json(read_parts(stored, 1))
+        return super().from_json(read_parts(stored, is_fixed=True))
 
     @cached_property
     def realised(self) -> Ofdm:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Complexes, Floats, Integers, frozen, to_complex, to_components
 from ..channel import Channel
-from ..engine import Curve, Ending, FixedDesign, FloatDesign, Model, SideOutput, Signal
+from ..engine import Curve, Ending, FixedDesign, FloatDesign, Model, SideOutput, Signal, read_part
 from ..fading import Link
 from ..formats import FormatRequest
 from ..linear import LinearDesign
@@ -28,13 +28,9 @@ def at_pilots(channel: Channel, grid: Grid) -> Channel:
     return channel.with_noise(channel.noise / grid.pilot_amplitude**2)
 
 
-def read_parts(stored: Mapping[str, Any], side: int) -> dict[str, Any]:
-    """`stored` with its grid and its time design read: 0 in floating point, 1 in fixed point."""
-    from ..engines import ENGINES  # the registry holds this engine too
-
-    time = dict(stored["time"])
-    parts = {"time": ENGINES[time.pop("engine")][side].from_json(time)}
-    return {**stored, **parts, "grid": Grid.from_table(stored["grid"])}
+def read_parts(stored: Mapping[str, Any], *, is_fixed: bool) -> dict[str, Any]:
+    parts = {"time": read_part(stored["time"], is_fixed), "grid": Grid.from_table(stored["grid"])}
+    return {**stored, **parts}
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +71,9 @@ class Ofdm(FloatDesign):
         ):
             raise ValueError("the sizes of the grid and of its tables disagree")
 
-    def to_json(self) -> dict[str, Any]:
-        return super().to_json() | {"time": {"engine": self.time.engine, **self.time.to_json()}}
-
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        return cls(**read_parts(stored, 0))
+        return cls(**read_parts(stored, is_fixed=False))
 
     @cached_property
     def pilot_subcarriers(self) -> Integers:

@@ -1,6 +1,6 @@
 """From a floating-point bank to integers."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -14,12 +14,15 @@ from .reference import ResonatorBank
 
 
 def quantise(
-    design: ResonatorBank, channel: Channel, requests: Mapping[str, FormatRequest]
+    design: ResonatorBank,
+    channel: Channel,
+    requests: Mapping[str, FormatRequest],
+    equations: Callable[[Loop], tuple[Floats, Floats]] | None = None,
 ) -> FixedResonatorBank:
     """Round the loop, then fit the read-outs to the rounded loop.
 
     The new read-outs undo nearly all that rounding did to the loop, so its coefficients can be
-    very short.
+    very short. `equations` stands in for `Loop.readout_equations`.
     """
     formats = {
         "rotation": requests["rotation"].holding("rotation", design.rotation),
@@ -30,7 +33,10 @@ def quantise(
     loop = Loop(formats["rotation"].decode(rotation), formats["gain"].decode(gain))
     require_stable(loop)
 
-    covariance, targets = loop.readout_equations(channel, list(design.horizons.values()))
+    horizons = list(design.horizons.values())
+    covariance, targets = (
+        equations(loop) if equations else loop.readout_equations(channel, horizons)
+    )
     weights = []
     for output, target in zip(design.horizons, targets, strict=True):
         name = f"{output}_weights"

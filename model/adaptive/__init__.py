@@ -1,0 +1,1 @@
+"""Heidari's adaptive predictors: in floating point, and as programs for the microcode engine."""

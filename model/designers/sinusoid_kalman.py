@@ -1,0 +1,86 @@
+"""The sum-of-sinusoids Kalman predictor, after Heidari 2007, section III.
+
+The paper gives no Q, step sizes, window or threshold. These suit its case of 25 km/h, and scale
+with the Doppler for slower channels.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..adaptive.rays import RayKalman
+from ..channel import Channel
+from ..designer import Designer, require_snr
+from ..errors import InputError
+from ..keys import key
+from .linear_predictor import HEIDARI_CHANNEL
+
+_PAPER_DOPPLER = 1 / 30
+_POINTS, _USUAL_DECIMATION, _MOST_DECIMATION = 256, 4, 32
+_HIGHEST_POINT_DOPPLER = 0.4
+_LEAST_NOISE = 0.01
+"""No few rays explain a channel much better than this, so the filter assumes at least as much."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SinusoidKalman(Designer):
+    kind: ClassVar[str] = "sinusoid-kalman"
+    title: ClassVar[str] = "sum-of-sinusoids Kalman predictor"
+    example: ClassVar[Mapping[str, Any]] = {
+        "name": "ray_predictor",
+        "channel": {**HEIDARI_CHANNEL, "rays": 14},
+        "estimator": {"horizon": 20},
+        "hardware": {"channels": 1},
+    }
+
+    horizon: int = key("D: samples to predict ahead", low=1, high=1024)
+    rays: int = key("rays in the model; too few is a cliff", 16, low=1, high=32)
+    window: int | None = key("samples in an acquisition, about", None, low=16, high=32768)
+    process_noise: float | None = key(
+        "Q: what each amplitude may change in a sample, over the channel's power",
+        None,
+        low=1e-12,
+        high=1e-2,
+    )
+    step: float | None = key("mu: the frequencies' LMS step, in rad/sample", None, low=0, high=0.1)
+    threshold_db: float = key(
+        "how far the error trend rises over the noise before a new acquisition", 1.5, low=0, high=11
+    )
+    hold_off: int | None = key(
+        "samples before a new acquisition may start", None, low=1, high=2**16
+    )
+
+    def check(self, channel: Channel) -> None:
+        require_snr(channel)
+        if channel.normalised_doppler > _HIGHEST_POINT_DOPPLER:
+            raise InputError(
+                f"channel.doppler = {channel.doppler:g} Hz is too near the Nyquist limit to tell "
+                f"rays apart: the limit is {_HIGHEST_POINT_DOPPLER * channel.symbol_rate:g} Hz"
+            )
+
+    def design(self, channel: Channel) -> RayKalman:
+        doppler, noise = channel.normalised_doppler, max(channel.noise, _LEAST_NOISE)
+        pace = min(max(doppler / _PAPER_DOPPLER, 0.25), 1)
+        widest = min(math.floor(_HIGHEST_POINT_DOPPLER / doppler), _MOST_DECIMATION)
+        window = self.window or _POINTS * min(round(_USUAL_DECIMATION / pace), widest)
+        points = min(max(_POINTS, 1 << (-(-window // widest) - 1).bit_length()), 1024)
+        points = min(points, 1 << window.bit_length() - 1)
+        decimation = min(round(window / points), widest)
+        process_noise = (self.process_noise or 1e-5 * pace**2) / noise
+        shares = (np.arange(self.rays) + 0.5) / self.rays
+        return RayKalman(
+            frequencies=2 * np.pi * channel.doppler_spectrum.quantile(shares),
+            horizon=self.horizon,
+            points=points,
+            decimation=decimation,
+            hold_off=self.hold_off or points * decimation // 2,
+            noise=noise * channel.rms**2,
+            power=channel.rms**2,
+            process_noise=min(process_noise, 0.5),
+            # This keeps the loop of a ray's phase and frequency equally damped at any noise.
+            step=min(process_noise, 0.1) if self.step is None else self.step,
+            threshold=10 ** (self.threshold_db / 10),
+        )

@@ -1,0 +1,1 @@
+"""The microcode engine: a small vector processor, for estimators that adapt."""

@@ -1,0 +1,61 @@
+"""Engines that are made of others: exact, and with the latency and rate that they state."""
+
+import numpy as np
+import pytest
+
+from fadecore.sim import stimulus, verify
+from fadecore.sim.core import GeneratedCore
+
+from full_rate import assert_exact_and_on_time
+from support import EXAMPLES, designed, ofdm_spec, slow, small_ofdm_spec, small_tracker_spec
+
+TRACKER = {"kind": "kalman-bem", "sections": 2, "block": 20, "process_noise": 0.05}
+CASES = {
+    "decisions, folded": small_tracker_spec(
+        pilot_spacing=2, hardware={"channels": 9, "clocks_per_sample": 12}
+    ),
+    "ofdm, decisions and a prediction": ofdm_spec(
+        **TRACKER,
+        horizon=2,
+        pilot_spacing=2,
+        ofdm={"subcarriers": 11, "pilot_phases": [0, 180, 45], "first_pilot_symbol": 2},
+        frequency={"kind": "linear", "pilot_spacing": 3},
+        hardware={"clocks_per_sample": 3},
+    ),
+    "ofdm, blocks and a subspace with every subcarrier a pilot": ofdm_spec(
+        kind="bem",
+        block=4,
+        pilots=[1, 2],
+        ofdm={"subcarriers": 32},
+        frequency={"kind": "subspace", "pilot_spacing": 1, "dimension": 4},
+    ),
+    "ofdm, extrapolating, folded": small_ofdm_spec(
+        kind="spline",
+        order=1,
+        future=-2,
+        past=3,
+        pilot_spacing=2,
+        frequency={"taps": 5},
+        hardware={"clocks_per_sample": 4},
+    ),
+}
+
+
+@pytest.mark.icarus
+@pytest.mark.parametrize("name", [*list(CASES)[:2], *slow(*list(CASES)[2:])])
+def test_rtl_equals_the_model_on_time(name, tmp_path):
+    chosen = designed(CASES[name])
+    codes = [stimulus.fading_codes(chosen, 16, 0), stimulus.full_scale(chosen, 3, 0)]
+    assert_exact_and_on_time(GeneratedCore.build(chosen), np.vstack(codes), tmp_path)
+
+
+@pytest.mark.slow
+def test_an_ofdm_core_with_a_side_stream_passes_verify_at_one_element_a_clock():
+    result = verify(small_ofdm_spec(), rows=8)
+    assert result.passed
+    assert result.measurements["clocks_per_period"]["measured"] == 34
+
+
+@pytest.mark.slow
+def test_dongs_system_passes_verify():
+    assert verify(EXAMPLES / "ofdm-dong.toml").passed
