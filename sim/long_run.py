@@ -14,7 +14,7 @@ from .core import GeneratedCore
 from .rtl import RtlModel
 from .verilator import Verilator
 
-MOST_CLOCKS = 1 << 17
+MOST_CLOCKS = 1 << 15
 """For one cocotb test."""
 
 

@@ -21,6 +21,8 @@ from .linear_predictor import HEIDARI_CHANNEL
 _PAPER_DOPPLER = 1 / 30
 _POINTS, _USUAL_DECIMATION, _MOST_DECIMATION = 256, 4, 32
 _HIGHEST_POINT_DOPPLER = 0.4
+_USUAL_GAIN = 1e-4
+"""Both Q over the noise, and mu. More follows drift, but lets close rays disturb each other."""
 _LEAST_NOISE = 0.01
 """No few rays explain a channel much better than this, so the filter assumes at least as much."""
 
@@ -69,7 +71,7 @@ class SinusoidKalman(Designer):
         points = min(max(_POINTS, 1 << (-(-window // widest) - 1).bit_length()), 1024)
         points = min(points, 1 << window.bit_length() - 1)
         decimation = min(round(window / points), widest)
-        process_noise = (self.process_noise or 1e-5 * pace**2) / noise
+        usual = _USUAL_GAIN * pace**2
         shares = (np.arange(self.rays) + 0.5) / self.rays
         return RayKalman(
             frequencies=2 * np.pi * channel.doppler_spectrum.quantile(shares),
@@ -79,8 +81,7 @@ class SinusoidKalman(Designer):
             hold_off=self.hold_off or points * decimation // 2,
             noise=noise * channel.rms**2,
             power=channel.rms**2,
-            process_noise=min(process_noise, 0.5),
-            # This keeps the loop of a ray's phase and frequency equally damped at any noise.
-            step=min(process_noise, 0.1) if self.step is None else self.step,
+            process_noise=min(self.process_noise / noise, 0.5) if self.process_noise else usual,
+            step=usual if self.step is None else self.step,
             threshold=10 ** (self.threshold_db / 10),
         )

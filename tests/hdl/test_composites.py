@@ -1,19 +1,37 @@
-"""Engines that are made of others: exact, and with the latency and rate that they state."""
+"""The composite and microcoded engines: exact, and with the latency and rate that they state."""
+
+import contextlib
 
 import numpy as np
 import pytest
 
 from fadecore.sim import stimulus, verify
 from fadecore.sim.core import GeneratedCore
+from fadecore.sim.rtl import RtlModel
+from fadecore.sim.verilator import Verilator
 
 from full_rate import assert_exact_and_on_time
-from support import EXAMPLES, designed, ofdm_spec, slow, small_ofdm_spec, small_tracker_spec
+from support import (
+    EXAMPLES,
+    designed,
+    heidari_spec,
+    ofdm_spec,
+    slow,
+    small_ofdm_spec,
+    small_ray_spec,
+    small_tracker_spec,
+)
 
 TRACKER = {"kind": "kalman-bem", "sections": 2, "block": 20, "process_noise": 0.05}
 CASES = {
     "decisions, folded": small_tracker_spec(
         pilot_spacing=2, hardware={"channels": 9, "clocks_per_sample": 12}
     ),
+    "lms": heidari_spec("linear-predictor", order=3, horizon=2, hardware={"channels": 2}),
+    "two stages": small_tracker_spec(
+        decimation=3, hardware={"channels": 3, "clocks_per_sample": 8}
+    ),
+    "rays": small_ray_spec(formats={"word": 20, "factor": 14, "rounding": "half-even"}),
     "ofdm, decisions and a prediction": ofdm_spec(
         **TRACKER,
         horizon=2,
@@ -54,6 +72,26 @@ def test_an_ofdm_core_with_a_side_stream_passes_verify_at_one_element_a_clock():
     result = verify(small_ofdm_spec(), rows=8)
     assert result.passed
     assert result.measurements["clocks_per_period"]["measured"] == 34
+
+
+@pytest.mark.slow
+def test_the_ray_predictor_passes_verify_with_a_long_run():
+    result = verify(small_ray_spec(hardware={"channels": 2}))
+    assert result.passed
+    assert "long_run" in [check.name for check in result.checks]
+
+
+@pytest.mark.slow
+def test_the_full_ray_predictor_equals_the_model_through_loss_overload_and_new_acquisition():
+    chosen = designed(heidari_spec(kmh=100))
+    makers = (stimulus.fading_codes, stimulus.fading_codes, stimulus.full_scale)
+    codes = np.vstack([make(chosen, 1600, seed) for seed, make in enumerate(makers)])
+    model = chosen.fixed.model()
+    expected = model.process_codes(codes)
+    assert np.count_nonzero(np.diff(expected[2, :, 0, 0])) >= 4  # locked and lost, twice
+    with contextlib.closing(RtlModel(GeneratedCore.build(chosen), Verilator())) as rtl:
+        np.testing.assert_array_equal(rtl.process_codes(codes), expected)
+        assert rtl.overflow == model.overflow
 
 
 @pytest.mark.slow

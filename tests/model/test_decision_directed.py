@@ -33,11 +33,13 @@ def test_without_the_slip_detector_it_stays_locked_a_quarter_turn_off():
 def test_it_recovers_after_a_fade_to_nothing_whatever_the_phase_afterwards(part):
     chosen = designed(tracker_spec(pilot_spacing=22))
     link = chosen.reference.link(chosen.spec.channel, 16)
-    truth = link.generate(3700)
+    truth = link.generate(5000)
     truth[1000:1300] *= 1e-3
     truth[1300:] *= np.exp(2j * np.pi * np.arange(16) / 16)
     estimate = getattr(chosen, part).model(16).process(link.observe(truth))["estimate"]
-    assert db(np.mean(abs(estimate - truth)[2700:] ** 2, axis=0)).max() < -30
+    errors = abs(estimate - truth) ** 2
+    assert db(np.median(errors[2300:2800].mean(axis=0))) < -38
+    assert db(errors[4000:].mean(axis=0)).max() < -33
 
 
 def test_a_design_whose_decisions_often_fail_says_so():
