@@ -4,10 +4,12 @@ Sionna is not among the development dependencies: `pip install sionna-no-rt==1.2
 """
 
 import numpy as np
+import tensorflow as tf
 from scipy.special import j0
 from sionna.phy import config, ofdm
 
 from fadecore.model import Design, design
+from fadecore.model.ofdm.designing import centred_axis
 from fadecore.sim import run
 
 SYMBOLS, SUBCARRIERS, SPACING, GRIDS = 29, 256, 4, 40
@@ -42,11 +44,22 @@ def main() -> None:
     lags = np.subtract.outer(np.arange(SYMBOLS), np.arange(SYMBOLS))
     rays = paths.response(np.arange(SUBCARRIERS)) * np.sqrt(paths.powers)
     covariances = (j0(2 * np.pi * channel.normalised_doppler * lags) + 0j, rays @ rays.conj().T)
+    # The delays as fadecore assumes them: mirrored about their centre, and a little smeared.
+    turn = wiener.reference.uncentring[:2] @ [1, 1j]
+    centre = -np.angle(turn[1] / turn[0]) / (2 * np.pi)
+    band = centred_axis(wiener.reference.grid, centre, 0).doppler_spectrum.quadrature()
+    angles = 2 * np.pi * np.subtract.outer(np.arange(SUBCARRIERS), np.arange(SUBCARRIERS))
+    assumed = np.exp(-1j * angles * centre) * (
+        np.cos(angles[..., None] * band.frequency) @ band.power
+    )
     pilots = received[:, ::SPACING, ::SPACING].reshape(GRIDS, 1, 1, 1, 1, -1)
 
     def theirs(interpolator: object) -> np.ndarray:
         estimates, _ = interpolator(pilots, np.full(pilots.shape, channel.noise))
         return np.asarray(estimates).reshape(truth.shape)
+
+    def lmmse(*matrices: np.ndarray) -> np.ndarray:
+        return theirs(ofdm.LMMSEInterpolator(pattern, *map(tf.constant, matrices), order="t-f"))
 
     def ours(chosen: Design) -> np.ndarray:
         return np.array([run(chosen, grid, engine="float").estimate for grid in received])
@@ -54,9 +67,8 @@ def main() -> None:
     estimates = {
         "linear, Sionna": theirs(ofdm.LinearInterpolator(pattern)),
         "linear, fadecore": ours(linear),
-        "Wiener, Sionna (all pilots, complex)": theirs(
-            ofdm.LMMSEInterpolator(pattern, *covariances, order="t-f")
-        ),
+        "Wiener, Sionna (the exact delays)": lmmse(*covariances),
+        "Wiener, Sionna (fadecore's delays)": lmmse(covariances[0], assumed),
         "Wiener, fadecore (64 real taps)": ours(wiener),
         "Wiener, fadecore (8 real taps)": ours(estimator("wiener")),
     }

@@ -1,10 +1,11 @@
 """The command line's grammar. It imports nothing heavy, so that `--help` is instant."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 _SPEC_HELP = "a TOML spec, or a folder that `generate` wrote"
+_RECORDING_HELP = "complex rows, as NumPy, SigMF, raw I/Q, MATLAB, WAV or text"
 
 
 class UsageError(Exception):
@@ -99,8 +100,76 @@ def _add_study(study: argparse.ArgumentParser) -> None:
     effort = study.add_argument_group("effort").add_argument
     effort("--samples", metavar="N", type=int, help="for each candidate; default: 2500 fades")
     effort("--seed", type=int, default=0, help="for channels and noise; default: 0")
-    effort("--workers", metavar="N", type=int, help="local processes; default: one for each core")
-    effort("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    _add_workers(effort)
+    _add_reading(study)
+
+
+def _add_workers(add: Callable[..., Any]) -> None:
+    add("--workers", metavar="N", type=int, help="local processes; default: one for each core")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+
+
+def _add_reading(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("reading the recording").add_argument
+    add(
+        "--format", dest="file_format", metavar="EXT", help="if its name does not say, such as sc16"
+    )
+    add("--variable", metavar="NAME", help="which of a file's variables or recordings")
+    add(
+        "--columns",
+        metavar="I,Q",
+        type=lambda text: text.split(","),
+        help="of a text file, by name or from 1",
+    )
+    add(
+        "--channels", metavar="N", type=int, default=1, help="interleaved in a raw file; default: 1"
+    )
+    add("--iq-pairs", action="store_true", help="real columns are I, Q, I, Q and so on")
+    add("--time-axis", type=int, choices=[0, 1], help="0 for [time, channel], 1 for the transpose")
+    add(
+        "--integers",
+        choices=["full-scale", "counts"],
+        default="full-scale",
+        help="full-scale (the default) divides them to run from -1 to 1",
+    )
+    add("--ignore-rate", action="store_true", help="accept a sample rate that contradicts the spec")
+
+
+def _add_fit(fit: argparse.ArgumentParser) -> None:
+    fit.add_argument("recording", metavar="RECORDING", help=_RECORDING_HELP)
+    fit.add_argument("-o", "--output", metavar="SPEC", required=True, help="the spec to write")
+    fit.add_argument(
+        "--symbol-rate", metavar="HZ", type=float, help="rows per second, unless the file says"
+    )
+    fit.add_argument(
+        "--horizon", metavar="N", type=int, default=1, help="rows to predict ahead; default: 1"
+    )
+    fit.add_argument("--name", default="fitted", help="the Verilog module's name; default: fitted")
+    fit.add_argument("--report", metavar="FILE.html", help="for the plots; default: beside SPEC")
+    _add_reading(fit)
+
+
+def _add_compare(compare: argparse.ArgumentParser) -> None:
+    add = compare.add_argument
+    add("spec", metavar="SPEC", help=_SPEC_HELP)
+    add("-o", "--output", metavar="DIR", default="comparison", help="default: comparison")
+    add("--max-dsps", metavar="N", type=int, help="the DSP blocks that the best may take")
+    add("--max-delay", metavar="N", type=int, help="the symbols that its estimates may wait")
+    add("--family", default="ecp5", help="whose DSP blocks: ice40, ecp5 (default), xilinx7")
+    add("--workers", metavar="N", type=int, help="local processes; default: one for each core")
+
+
+def _add_reproduce(reproduce: argparse.ArgumentParser) -> None:
+    add = reproduce.add_argument
+    add(
+        "paper",
+        metavar="PAPER",
+        nargs="?",
+        help="schmidt, zakharov, zemen, dong or heidari; default: all",
+    )
+    add("-o", "--output", metavar="DIR", default="papers", help="default: papers")
+    add("--quick", action="store_true", help="fewer points and shorter simulations")
+    _add_workers(add)
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
@@ -131,7 +200,9 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         )
 
     init = command("init", "print a commented, working spec")
-    init.add_argument("kind", metavar="KIND", help="the estimator, such as kalman-bem or spline")
+    init.add_argument(
+        "kind", metavar="KIND", help="the estimator, such as kalman-bem, spline or ofdm"
+    )
     init.add_argument("-o", "--output", metavar="SPEC", help="write it to this file instead")
 
     generate = command("generate", "write the Verilog, its test bench and its datasheet")
@@ -150,14 +221,18 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
 
     run = command("run", "run the estimator on a recording")
     run.add_argument("spec", metavar="SPEC", help=_SPEC_HELP)
+    run.add_argument("input", metavar="INPUT", help=_RECORDING_HELP)
     run.add_argument(
-        "input", metavar="INPUT", help="a complex .npy file, [time] or [time, channel]"
+        "-o",
+        "--output",
+        metavar="OUT",
+        required=True,
+        help="for the estimate: .npy, .sigmf-meta, .sigmf, .mat or .csv",
     )
-    run.add_argument("-o", "--output", metavar="OUT.npy", required=True, help="for the estimate")
-    run.add_argument("--prediction", metavar="OUT.npy", help="for the prediction")
+    run.add_argument("--prediction", metavar="OUT", help="for the prediction")
     run.add_argument(
         "--side-output",
-        metavar="NAME=OUT.npy",
+        metavar="NAME=OUT",
         type=_named_file,
         action=_Collect,
         default={},
@@ -172,6 +247,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     )
     add_simulator(run)
     run.add_argument("--port", metavar="DEVICE", help="the board's serial port, for --engine board")
+    _add_reading(run)
 
     build = command("build", "make a bitstream, or find a core's size and speed on a device")
     build.add_argument("spec", metavar="SPEC", help=_SPEC_HELP)
@@ -180,7 +256,10 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     target("--board", metavar="NAME", help="such as ulx3s-85f or icebreaker")
     target("--family", metavar="NAME", help="the core alone: ecp5, ice40, or xilinx7 (unrouted)")
     build.add_argument(
-        "--clock-mhz", metavar="F", type=float, help="default: 125 on ECP5, 36 on iCE40"
+        "--clock-mhz",
+        metavar="F",
+        type=float,
+        help="default: 125 on ECP5, 36 on iCE40, or less if that is enough",
     )
     build.add_argument(
         "--seeds", metavar="N", type=int, nargs="+", default=[1], help="placements to try"
@@ -195,6 +274,10 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     add_simulator(build)
 
     _add_study(command("study", "find the cheapest word lengths that keep the accuracy"))
+
+    _add_fit(command("fit", "measure a recording, and write a spec that is designed for it"))
+    _add_compare(command("compare", "rank the estimators that suit a spec's channel and pilots"))
+    _add_reproduce(command("reproduce", "compute the papers' results beside their claims"))
 
     demo = command("demo", "generate, verify and run a tracker and an interpolator")
     demo.add_argument("-o", "--output", metavar="DIR", default="demo", help="default: demo")

@@ -10,6 +10,8 @@ from typing import Any
 from fadecore import sim
 from fadecore.hdl.verilog import describe
 from fadecore.sim.demo import demo as run_demo
+from fadecore.sim.fitting import summary
+from fadecore.sim.recordings.recording import Recording
 from fadecore.sim.verification import Verification
 
 from .report import Report, table
@@ -91,15 +93,45 @@ def _verification_data(result: Verification) -> dict[str, Any]:
     return {"passed": result.passed, **dataclasses.asdict(result)}
 
 
+def _recording(options: Namespace, path: str) -> Recording:
+    names = (
+        "file_format",
+        "variable",
+        "columns",
+        "channels",
+        "iq_pairs",
+        "time_axis",
+        "integers",
+        "ignore_rate",
+    )
+    return sim.open_recording(path, **{name: getattr(options, name) for name in names})
+
+
+def fit(options: Namespace) -> Report:
+    fitted = sim.fit(
+        _recording(options, options.recording),
+        options.output,
+        symbol_rate=options.symbol_rate,
+        horizon=options.horizon,
+        name=options.name,
+        report=options.report or f"{Path(options.output).with_suffix('')}-fit.html",
+        force=options.force,
+    )
+    lines = [*(f"  {name:<13}{text}" for name, text in summary(fitted.results).items()), ""]
+    lines += [f"wrote {path}" for path in fitted.files]
+    return Report("\n".join(lines), fitted.results | {"files": fitted.files}, fitted.warnings)
+
+
 def run(options: Namespace) -> Report:
     result = sim.run(
         options.spec,
-        options.input,
+        _recording(options, options.input),
         engine=options.engine,
         output=options.output,
         prediction=options.prediction,
         side_outputs=options.side_output,
-        pilots=options.pilots,
+        pilots=options.pilots
+        and sim.open_recording(options.pilots, time_axis=options.time_axis, ignore_rate=True),
         simulator=options.simulator,
         port=options.port,
         force=options.force,
@@ -127,7 +159,7 @@ def study(options: Namespace) -> Report:
         family=options.family,
         pins={name: bits for pins in options.pin for name, bits in pins.items()},
         scenarios=options.scenario,
-        recording=options.recording,
+        recording=options.recording and _recording(options, options.recording),
         worst_case=options.worst_case,
         overflow_probability=options.overflow_probability,
         samples=options.samples,
@@ -211,6 +243,64 @@ def build(options: Namespace) -> Report:
     return Report("\n".join(lines), data, built.warnings, built.passed)
 
 
+def compare(options: Namespace) -> Report:
+    budget = {
+        name: getattr(options, name) for name in ("max_dsps", "max_delay", "family", "workers")
+    }
+    compared = sim.compare(options.spec, options.output, force=options.force, **budget)
+    results = compared.results
+    keys = ("error_db", "over_bound_db", "gain_db", "delay", "multipliers", "dsps", "memory_bits")
+    rows = [
+        (
+            f"{'*' if rank == results['best'] else '-' if row['exceeds'] else ' '} {row['label']}",
+            *map(row.get, keys),
+        )
+        for rank, row in enumerate(results["ranking"])
+    ]
+    titles = (
+        f"  the {results['output']}",
+        "error dB",
+        "over bound",
+        "gain",
+        "delay",
+        "multipliers",
+        "DSPs",
+        "memory bits",
+    )
+    lines = [
+        table([titles, *rows]),
+        "",
+        f"The gain is over {results['baseline']['name']}, at "
+        f"{results['baseline']['error_db']:.2f} dB. "
+        "* is the best, and - is over the budget.",
+        *(f"wrote {path}" for path in compared.files),
+    ]
+    if compared.best is None:
+        lines.append(
+            "FAIL: no estimator is within the budget. Raise it, or hardware.clocks_per_sample."
+        )
+    warnings = results["ranking"][results["best"]]["warnings"] if compared.best else []
+    data = results | {"files": compared.files}
+    return Report("\n".join(lines), data, warnings, compared.best is not None)
+
+
+def reproduce(options: Namespace) -> Report:
+    effort = {name: getattr(options, name) for name in ("quick", "workers", "scheduler")}
+    found = sim.reproduce(options.paper, options.output, force=options.force, **effort)
+    lines = []
+    for paper in found.results["papers"].values():
+        claims = [(s["title"], claim) for s in paper["sections"] for claim in s["claims"]]
+        failed = [
+            f"  no: {claim['statement']} ({title})" for title, claim in claims if not claim["holds"]
+        ]
+        lines += [
+            f"{paper['title']}: {len(claims) - len(failed)} of {len(claims)} claims hold",
+            *failed,
+        ]
+    lines += ["", *(f"wrote {path}" for path in found.files)]
+    return Report("\n".join(lines), found.results | {"files": found.files})
+
+
 def demo(options: Namespace) -> Report:
     showings = run_demo(options.output, simulator=options.simulator, force=options.force)
     rows = [
@@ -239,5 +329,6 @@ def demo(options: Namespace) -> Report:
 
 
 COMMANDS: dict[str, Callable[[Namespace], Report]] = {
-    command.__name__: command for command in (init, generate, verify, run, study, build, demo)
+    command.__name__: command
+    for command in (init, generate, verify, run, study, build, fit, compare, reproduce, demo)
 }

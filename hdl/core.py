@@ -1,6 +1,7 @@
 """A design as hardware: its engine inside the shell."""
 
 import gc
+import operator
 import warnings
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from amaranth.hdl import UnusedElaboratable
 
 from fadecore.model import Design
 
+from .engine import Figures
 from .engines import build_engine
 from .inventory import Inventory
 from .packing import Packing
@@ -85,7 +87,11 @@ class Core(Shell):
 
 
 def take_inventory(design: Design) -> Inventory:
-    """What the core is made of, without elaborating it."""
+    return measure(design)[1]
+
+
+def measure(design: Design) -> tuple[Figures, Inventory]:
+    """How fast the core is and what it is made of, without elaborating it."""
     # Amaranth warns when logic that was never elaborated is freed, so that happens in here. With
     # the collector paused, all of it is still in the youngest generation, which is quick to sweep.
     was_collecting = gc.isenabled()
@@ -93,9 +99,9 @@ def take_inventory(design: Design) -> Inventory:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UnusedElaboratable)
-            inventory = Core(design).inventory
+            measured = operator.attrgetter("figures", "inventory")(Core(design))
             gc.collect(0)
     finally:
         if was_collecting:
             gc.enable()
-    return inventory
+    return measured

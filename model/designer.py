@@ -3,12 +3,37 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
 
 from .channel import Channel
 from .engine import FloatDesign
 from .errors import InputError
 from .keys import Table
+
+
+class Task(NamedTuple):
+    """What an estimator is given and asked for: the `pilots` of each `period`, and a `horizon`.
+
+    With `has_decisions`, the symbols between the pilots are QPSK, and may be used too.
+    """
+
+    period: int
+    pilots: tuple[int, ...]
+    horizon: int
+    has_decisions: bool
+
+    @classmethod
+    def of(cls, design: FloatDesign) -> "Task":
+        period, horizon = design.period * design.known_spacing, max(design.horizons.values())
+        return cls(period, design.pilots, horizon, design.known_spacing > 1)
+
+    @property
+    def spacing(self) -> int | None:
+        """Symbols from pilot to pilot, if that is always the same."""
+        steps = set(np.diff([*self.pilots, self.pilots[0] + self.period]).tolist())
+        return steps.pop() if len(steps) == 1 else None
 
 
 @dataclass(frozen=True)
@@ -25,6 +50,11 @@ class Designer(Table, ABC):
     @classmethod
     def starter(cls) -> dict[str, Any]:
         return {**cls.example, "estimator": {"kind": cls.kind, **cls.example["estimator"]}}
+
+    @classmethod
+    @abstractmethod
+    def alternatives(cls, channel: Channel, task: Task) -> list[dict[str, Any]]:
+        """Keys of this kind that are worth comparing for `task`; none if it does not suit."""
 
     @abstractmethod
     def check(self, channel: Channel) -> None:

@@ -48,13 +48,15 @@ class SideOutput(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """Errors against one quantity, as a datasheet plots them."""
+    """Errors, or other values, against one quantity, as a report plots them."""
 
     title: str
     x_label: str
     x: Floats
     errors: Mapping[str, Floats]
     design_point: float | None = None
+    y_label: str = "error (dB)"
+    scale: Literal["decibels", "log", "linear"] = "decibels"
 
 
 class NoisePath(NamedTuple):
@@ -227,6 +229,16 @@ class FloatDesign(Stored, ABC):
     def link(self, channel: Channel, channels: int = 1, *, seed: int = 0) -> Link:
         """A generator of the true channel, and of the input that this design gets from it."""
         return Link(Fading(channel, channels, seed=seed), self.at_pilots)
+
+    @property
+    def along_time(self) -> "FloatDesign":
+        """The part that works along time, on each channel alone."""
+        return self
+
+    @property
+    def waiting(self) -> int:
+        """The most symbols by which an estimate waits for later pilots."""
+        return self.pilots[-1] if self.is_blockwise else max(0, self.lag)
 
     def ending(self) -> Ending:
         return Ending()

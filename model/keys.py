@@ -27,8 +27,8 @@ class Rule:
     def check(self, path: str, value: object, kind: type) -> Any:
         """Return `value` as a `kind`, or raise an InputError that names `path`."""
         if kind is str:
-            if isinstance(value, str) and value in self.choices:
-                return value
+            if isinstance(value, str) and value.strip().lower() in self.choices:
+                return value.strip().lower()
             remedy = f"use one of {', '.join(map(repr, self.choices))}"
             raise InputError(f"{path} = {value!r} is unknown: {remedy}{hint(value, self.choices)}")
         if kind is bool:
@@ -70,6 +70,19 @@ def require_table(path: str, table: object) -> Mapping[str, Any]:
     if not isinstance(table, Mapping):
         raise InputError(f"{path} must be a table: write [{path}] with its keys below it")
     return table
+
+
+def in_lower_case(table: Mapping[str, Any], path: str = "") -> dict[str, Any]:
+    """`table` and the tables in it, with keys that may have been typed in any case."""
+    lowered: dict[str, Any] = {}
+    for name, value in table.items():
+        lower = name.lower()
+        if lower in lowered:
+            raise InputError(f"{path}{lower} is given twice, in different letter case: keep one")
+        lowered[lower] = (
+            in_lower_case(value, f"{path}{lower}.") if isinstance(value, Mapping) else value
+        )
+    return lowered
 
 
 def refuse_unknown(path: str, table: Mapping[str, Any], known: Collection[str]) -> None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,7 +15,7 @@ from .designers import DESIGNERS, find_designer
 from .engine import FloatDesign
 from .errors import InputError
 from .formats import FORMAT_RULES, FormatRequest
-from .keys import Table, key, refuse_unknown, require_table
+from .keys import Table, in_lower_case, key, refuse_unknown, require_table
 from .names import check_name
 from .ofdm.across import Across, read_frequency
 from .ofdm.designing import check_ofdm, design_ofdm
@@ -108,7 +109,7 @@ class Spec:
         designer = find_designer(estimator.pop("kind"))
         rounding = formats.pop("rounding", None)
         if rounding is not None:
-            FORMAT_RULES["rounding"][0].check("formats.rounding", rounding, str)
+            rounding = FORMAT_RULES["rounding"][0].check("formats.rounding", rounding, str)
         return cls(
             name=table["name"],
             channel=Channel.from_table(channel),
@@ -145,8 +146,22 @@ def load_spec(path: str | os.PathLike[str]) -> Spec:
     """Read and check a TOML spec."""
     text = read_text(Path(path))
     try:
-        return Spec.from_table(tomllib.loads(text))
+        return Spec.from_table(in_lower_case(tomllib.loads(text)))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{os.fspath(path)} is not valid TOML: {error}") from None
+        raise InputError(
+            f"{os.fspath(path)} is not valid TOML: {error}{_typing_hint(text, error)}"
+        ) from None
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
+
+
+def _typing_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+    place = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].partition("#")[0]
+    slips = {
+        r"= *-?\d+,\d": "write a decimal point, not a comma",
+        "[\u2018\u2019\u201c\u201d\u201e]": "use straight quotes",
+        r"(?i)= *(true|false) *$": "write true and false in lower case",
+        r"= *[A-Za-z]": "put the word in quotes",
+    }
+    return next((f": {hint}" for pattern, hint in slips.items() if re.search(pattern, line)), "")

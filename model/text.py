@@ -15,21 +15,33 @@ _MARKS = (
 _MAX_BYTES = 64 << 20
 
 
-def read_text(path: Path) -> str:
-    """The file's text, decoded as its byte-order mark says or else as UTF-8, with Unix newlines."""
+def read_text(path: Path, most_bytes: int = _MAX_BYTES) -> str:
     try:
         with path.open("rb") as file:
-            data = file.read(_MAX_BYTES + 1)
+            data = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > _MAX_BYTES:
-        raise InputError(f"{path} is too large to be a spec or a design: check the arguments")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if len(data) > most_bytes:
+        raise InputError(
+            f"{path} is too large to be read as text, at over {most_bytes >> 20} MB: check the "
+            "arguments, or use a binary format"
+        )
+    return decode(data, str(path))
+
+
+def decode(data: bytes, name: str) -> str:
+    """The text with Unix newlines, in the encoding that its first bytes show, or else UTF-8.
+
+    What is not UTF-8 is read as Windows-1252. Another code page would change only letters in
+    titles and comments, since all that counts is ASCII.
+    """
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and data[:2].count(0) == 1:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path} is not UTF-8 text (line {line}): if it is the right file, save it as UTF-8"
-        ) from None
+    except UnicodeDecodeError:
+        text = data.decode("cp1252" if encoding == "utf-8-sig" else encoding, errors="replace")
+    if "\0" in text:
+        raise InputError(f"{name} is not text: check that it is the right file")
     return text.replace("\r\n", "\n").replace("\r", "\n")

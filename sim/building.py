@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import statistics
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -39,6 +40,8 @@ from .verification import SEED_RULE
 
 FORMAT_VERSION = 1
 _CLOCK_RULE = Rule("the clock in MHz", 1, 1000)
+_SAFE_SHARE = 0.9
+"""Of a clock that one placement has reached, for the next."""
 
 
 @dataclass(frozen=True)
@@ -146,7 +149,7 @@ class _Run:
         self._core, self._flow, self._board = core, flow, board
         self._needed_mhz = least_clock_mhz(core.design, core.figures)
         self.warnings = list(core.design.warnings)
-        self.best = Routing(0)
+        self.best, self._may_slow_down = Routing(0), clock_mhz is None
         self._mhz = clock_mhz or max(self._needed_mhz, flow.router.usual_mhz if flow.router else 0)
         if board:
             # A symbol rate that no clock can serve fails like any other that is too high.
@@ -175,11 +178,7 @@ class _Run:
         core, flow, family = self._core, self._flow, self._flow.family
         self.results["core"] = implementation.resources._asdict()
         if self._board:
-            vectors = golden_vectors(core.design, core.figures)
-            wait = 64 * patience(core.figures)  # the self-test moves a byte every few clocks
-            system = System(core.design, vectors, wait, uart_divisor(self._clock))
-            implementation.add_board(self._board, Top(self._board, self._clock, system))
-            self.results["total"] = implementation.resources._asdict()
+            self._add_board(implementation, self._board)
         elif flow.router:
             implementation.add_harness(ports(core.design))
         if flow.router and (
@@ -195,9 +194,17 @@ class _Run:
                 "verify` passes, synthesis is at fault: try another hardware.clocks_per_sample"
                 + (", or --no-register-packing" if flow.pack_registers else "")
             )
-        if flow.router is None:
-            return None
+        return self._route(implementation, seeds) if flow.router else None
 
+    def _add_board(self, implementation: Implementation, board: Board) -> None:
+        design, figures = self._core.design, self._core.figures
+        wait = 64 * patience(figures)  # the self-test moves a byte every few clocks
+        system = System(design, golden_vectors(design, figures), wait, uart_divisor(self._clock))
+        implementation.add_board(board, Top(board, self._clock, system))
+        self.results["total"] = implementation.resources._asdict()
+
+    def _route(self, implementation: Implementation, seeds: list[int]) -> str | None:
+        core, family = self._core, self._flow.family
         log.info("placing and routing for %g MHz", self._mhz)
         routings = implementation.route(self._mhz, seeds)
         self.best = max(routings, key=lambda routing: routing.mhz)
@@ -210,6 +217,17 @@ class _Run:
         reachable = self.best.mhz * 0.97  # the next placement will differ
         if self._board:
             reachable = max([0, *(c.mhz for c in self._board.clocks() if c.mhz <= reachable)])
+        if self._may_slow_down and reachable >= self._needed_mhz:
+            self._may_slow_down = False
+            self.warnings.append(f"it misses the usual {self._mhz:g} MHz, which it does not need")
+            self._mhz = max(math.floor(self.best.mhz * _SAFE_SHARE), self._needed_mhz)
+            if self._board is None:  # no PLL has to change, so this placement stands
+                self._record(routings)
+                return None
+            self._clock = self._board.clock(self._mhz)
+            self._mhz = self._clock.mhz
+            self._add_board(implementation, self._board)
+            return self._route(implementation, seeds)
         remedy = advice.faster(core.design, family, reachable, self._needed_mhz)
         return f"it misses timing, with {self.best.mhz:.1f} of {self._mhz:g} MHz: {remedy}"
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -55,17 +56,21 @@ class Plot:
 
 
 def plot_curve(curve: Curve) -> Plot:
-    """Errors in dB. A label that ends in "bound" is dashed, in the colour of the line before."""
-    plot = Plot(curve.title, curve.x_label, "error (dB)")
+    """A label that ends in "bound" is dashed, in the colour of the line before."""
+    plot = Plot(curve.title, curve.x_label, curve.y_label)
     with plot.drawing() as axes:
-        colours = iter(COLOURS)
+        colours = itertools.cycle(COLOURS)
         colour = None
         for label, errors in curve.errors.items():
             is_bound = label.endswith("bound")
             colour = colour if is_bound else next(colours)
             style = "--" if is_bound else "o-" if len(curve.x) < 20 else "-"
-            decibels = 10 * np.log10(np.maximum(errors, 1e-30))
-            axes.plot(curve.x, decibels, style, color=colour, label=label, markersize=3)
+            values = (
+                10 * np.log10(np.maximum(errors, 1e-30)) if curve.scale == "decibels" else errors
+            )
+            axes.plot(curve.x, values, style, color=colour, label=label, markersize=3)
+        if curve.scale == "log":
+            axes.set_yscale("log", nonpositive="mask")
         if curve.design_point is not None:
             axes.axvline(curve.design_point, color="#777777", linestyle=":", label="this design")
     return plot

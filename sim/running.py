@@ -2,17 +2,15 @@
 
 import contextlib
 import dataclasses
-import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fadecore.boards.host import BoardModel
 from fadecore.model import Design, InputError, design
-from fadecore.model.arrays import Complexes, to_components
+from fadecore.model.arrays import Complexes
 from fadecore.model.designs import Source, stored_design_path
 from fadecore.model.engine import FixedModel, Model
 from fadecore.model.keys import Rule, refuse_unknown
@@ -20,8 +18,11 @@ from fadecore.model.keys import Rule, refuse_unknown
 from .alignment import aligned
 from .core import GeneratedCore
 from .files import Outputs, PathLike, source_files
-from .progress import Progress
-from .recording import Recording, open_recording, start_npy
+from .input_check import InputWatch, check_recording
+from .progress import Progress, log
+from .recordings.opening import RecordingSource, open_recording
+from .recordings.recording import Recording
+from .recordings.writing import ResultFile
 from .rtl import RtlModel
 from .simulators import find_simulator
 
@@ -46,67 +47,86 @@ class Result:
 
 def run(
     source: Source,
-    recording: PathLike | ArrayLike,
+    recording: RecordingSource,
     *,
     engine: str = "fixed",
     output: PathLike | None = None,
     prediction: PathLike | None = None,
     side_outputs: Mapping[str, PathLike] | None = None,
-    pilots: PathLike | ArrayLike | None = None,
+    pilots: RecordingSource | None = None,
     simulator: str | None = None,
     port: str | None = None,
     force: bool = False,
 ) -> Result:
-    """Run the estimator over `recording`: an array or a `.npy` file, with any number of channels.
+    """Run the estimator over `recording`: an array or a file, with any number of channels.
 
     `engine` is "float", "fixed", "rtl", or "board" with the serial `port`. `output`, `prediction`
     and `side_outputs` name files; such a result is streamed there, and comes back memory-mapped.
     `pilots` is the transmitted grid, for a core that takes its pilots' values from a side stream.
     """
-    _ENGINE_RULE.check("engine", engine, str)
+    engine = _ENGINE_RULE.check("engine", engine, str)
     if (engine == "board") != (port is not None):
         raise InputError("--engine board and --port DEVICE go together: give both, or neither")
     chosen, samples = design(source), open_recording(recording)
-    sent, reference = _side_input(chosen, samples, pilots), chosen.reference
+    warnings, reference = check_recording(chosen, samples), chosen.reference
+    sent = _side_input(chosen, samples, pilots)
     paths = _output_paths(
         chosen, {**(side_outputs or {}), "estimate": output, "prediction": prediction}
     )
     period, per_period = reference.period, len(reference.pilots)
     shape = (samples.rows * period // per_period, *samples.shape[1:])
-    inputs = source_files(source)
-    inputs += [Path(path) for path in (recording, pilots) if isinstance(path, str | os.PathLike)]
+    inputs = [*source_files(source), *map(Path, samples.files + (sent.files if sent else ()))]
+    if samples.divisor > 1:
+        log.info("the integers of %s are divided by %d", samples.name, samples.divisor)
 
     # Once one result goes to a file, the recording may be too long to keep another in memory.
     kept: dict[str, list[Complexes]] = {} if paths else {n: [] for n in chosen.fixed.outputs}
     with contextlib.ExitStack() as stack:
-        outputs = stack.enter_context(Outputs(force=force, inputs=inputs))
-        files = {n: stack.enter_context(outputs.stage(p).open("wb")) for n, p in paths.items()}
-        for name, file in files.items():
-            start_npy(file, shape, np.float64 if name in reference.real_outputs else np.complex128)
+        outputs, rate = (
+            stack.enter_context(Outputs(force=force, inputs=inputs)),
+            chosen.spec.channel.symbol_rate,
+        )
+        files = {
+            name: ResultFile(
+                outputs,
+                stack,
+                path,
+                name,
+                shape,
+                is_real=name in reference.real_outputs,
+                sample_rate=rate,
+            )
+            for name, path in paths.items()
+        }
         if port is None:
             model = _start(source, chosen, engine, samples.channels, simulator)
         else:
             model = BoardModel(chosen, samples.channels, port)
         stack.callback(model.close)
         rows_per_chunk = per_period * max(1, _SAMPLES_PER_CHUNK // (samples.channels * period))
-        watched = _ClipCounter(chosen, samples, rows_per_chunk)
-        progress = Progress(f"{engine} engine", shape[0], "rows")
-        chunks: Iterable[Complexes] = watched
+        watch = InputWatch(chosen, samples, rows_per_chunk)
+        chunks: Iterable[Complexes] = watch
         if sent is not None:
-            chunks = map(np.dstack, zip(watched, sent.chunks(rows_per_chunk), strict=True))
+            chunks = map(np.dstack, zip(watch, sent.chunks(rows_per_chunk), strict=True))
+        progress = Progress(f"{engine} engine", shape[0], "rows")
         for chunk in aligned(model, reference, chunks, shape[0]):
             for name, file in files.items():
-                file.write(chunk[name].tobytes())
+                file.append(chunk[name])
             for name, parts in kept.items():
                 parts.append(chunk[name])
             progress.advance(len(chunk["estimate"]))
+        arrays = {name: np.concatenate(parts).reshape(shape) for name, parts in kept.items()}
+        arrays |= {name: file.finish() for name, file in files.items()}
 
-    arrays = {name: np.concatenate(parts).reshape(shape) for name, parts in kept.items()}
-    arrays |= {name: np.load(path, mmap_mode="r") for name, path in paths.items()}
-    is_fixed = isinstance(model, FixedModel)
-    clipped = watched.clipped if is_fixed else 0
-    overflow = isinstance(model, FixedModel) and model.saturations > 0
-    warnings = _warnings(chosen, clipped, overflow) if is_fixed else []
+    clipped, overflow = 0, False
+    if isinstance(model, FixedModel):
+        clipped, overflow = watch.clipped, model.saturations > 0
+        warnings += chosen.warnings + watch.level_warnings()
+    if overflow and not clipped:
+        warnings.append(
+            "values saturated inside the datapath: raise channel.rms, or the ranges in [formats]"
+        )
+    warnings += watch.band_warnings()
     if samples.rows % per_period:
         warnings.append(
             f"the last block has {samples.rows % per_period} of its {per_period} pilots: "
@@ -117,14 +137,8 @@ def run(
 
 
 def _side_input(
-    chosen: Design, samples: Recording, pilots: PathLike | ArrayLike | None
+    chosen: Design, samples: Recording, pilots: RecordingSource | None
 ) -> Recording | None:
-    columns = chosen.reference.columns
-    if columns not in (None, samples.channels):
-        raise InputError(
-            f"{samples.name} has {samples.channels} columns, and ofdm.subcarriers is {columns}: "
-            "give it as [symbol, subcarrier], with the active subcarriers alone"
-        )
     if (pilots is None) != (len(chosen.reference.inputs) == 1):
         raise InputError(
             '--pilots and ofdm.pilot_source = "stream" go together: give both, or neither'
@@ -136,19 +150,6 @@ def _side_input(
             "whole transmitted grid, with any values between the pilots"
         )
     return sent
-
-
-class _ClipCounter:
-    def __init__(self, chosen: Design, recording: Recording, rows_per_chunk: int) -> None:
-        self._full_scale = chosen.fixed.formats["input"].full_scale
-        self._chunks = recording.chunks(rows_per_chunk)
-        self.clipped = 0
-
-    def __iter__(self) -> Iterator[Complexes]:
-        for chunk in self._chunks:
-            is_outside = np.abs(to_components(chunk)) > self._full_scale
-            self.clipped += int(np.count_nonzero(is_outside[..., 0] | is_outside[..., 1]))
-            yield chunk
 
 
 def _output_paths(chosen: Design, paths: Mapping[str, PathLike | None]) -> dict[str, PathLike]:
@@ -163,9 +164,6 @@ def _output_paths(chosen: Design, paths: Mapping[str, PathLike | None]) -> dict[
         raise InputError(
             f"a file for the {min(wanted)} needs one for the estimate too: give output"
         )
-    for path in wanted.values():
-        if Path(path).suffix.lower() != ".npy":
-            raise InputError(f"results are written as NumPy files: end {os.fspath(path)} in .npy")
     return wanted
 
 
@@ -181,17 +179,3 @@ def _start(
         chosen.spec, hardware=dataclasses.replace(hardware, channels=channels)
     )
     return RtlModel(GeneratedCore.build(dataclasses.replace(chosen, spec=spec)), found)
-
-
-def _warnings(chosen: Design, clipped: int, overflow: bool) -> list[str]:
-    warnings = list(chosen.warnings)
-    if clipped:
-        warnings.append(
-            f"{clipped} input samples clipped at +-{chosen.fixed.formats['input'].full_scale:g}: "
-            f"raise channel.rms, now {chosen.spec.channel.rms:g}, to the recording's level"
-        )
-    elif overflow:
-        warnings.append(
-            "values saturated inside the datapath: raise channel.rms, or the ranges in [formats]"
-        )
-    return warnings

@@ -35,6 +35,8 @@ class Scoreboard:
     def __init__(self, dut: Any, design: Design, figures: Figures, seed: int) -> None:
         self.dut, self._design = dut, design
         self._patience = patience(figures)
+        # After an early tlast, a core may take a row's time to fill it up, and show nothing.
+        self._row_clocks = figures.clocks_per_period // design.reference.period
         self._random = random.Random(seed)
         self._channels = design.spec.hardware.channels
         self._inputs, self._outputs = input_packing(design), output_packing(design)
@@ -213,7 +215,7 @@ class Scoreboard:
                 idle = 0
             elif (offered or self.source.idle()) and not any(side.pause for side in self._sides):
                 idle += clock - before
-            if idle > self._patience:
+            if idle > self._patience + self._row_clocks:
                 raise AssertionError(
                     f"the core has stopped after {len(self.output_clocks)} of "
                     f"{len(self._expected) * self._channels} output beats"

@@ -11,11 +11,12 @@ import scipy.linalg
 from ..arrays import Floats
 from ..block_projection import BlockProjection
 from ..channel import Channel
-from ..designer import Designer
+from ..designer import Designer, Task
 from ..errors import InputError
 from ..keys import key
 
 MAX_BLOCK, MAX_PILOTS, MAX_DIMENSION = 4096, 256, 64
+_USUAL_PILOTS = 16
 LEAST_NOISE = 1e-8
 """A noise-free design is chosen as if for this much, which is about a 16-bit input's own."""
 
@@ -86,6 +87,15 @@ class Bem(Designer):
         if isinstance(self.pilots, tuple):
             return self.pilots
         return tuple((2 * i + 1) * self.block // (2 * self.pilots) for i in range(self.pilots))
+
+    @classmethod
+    def alternatives(cls, channel: Channel, task: Task) -> list[dict[str, Any]]:
+        if task.horizon:
+            return []
+        block, pilots = task.period, list(task.pilots)
+        if len(pilots) == 1:  # the block is then ours to choose
+            block, pilots = _USUAL_PILOTS * block, list(range(0, _USUAL_PILOTS * block, block))
+        return [{"basis": basis, "block": block, "pilots": pilots} for basis in BASES]
 
     def check(self, channel: Channel) -> None:
         count, most = len(self.positions), min(self.block, MAX_PILOTS)

@@ -1,6 +1,6 @@
 """Deslauriers-Dubuc interpolation, after Dong 2007, (16) and (17)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -19,6 +19,7 @@ class DeslauriersDubuc(Sliding):
     kind: ClassVar[str] = "dd"
     title: ClassVar[str] = "Deslauriers-Dubuc interpolator"
     example: ClassVar[Mapping[str, Any]] = example()
+    variants: ClassVar[Sequence[Mapping[str, Any]]] = [{"order": 3}]
 
     order: int = key("D: the odd degree of the polynomial for each midpoint", 3, low=1, high=15)
 

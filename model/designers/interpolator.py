@@ -2,15 +2,16 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..arrays import Floats, Integers
 from ..bounds import wiener_weights
 from ..channel import Channel
-from ..designer import Designer
+from ..designer import Designer, Task
 from ..errors import InputError
 from ..keys import key
 from ..polyphase import Polyphase
@@ -44,7 +45,16 @@ def check_pilot_spacing(channel: Channel, spacing: int) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Interpolator(Designer):
+    variants: ClassVar[Sequence[Mapping[str, Any]]] = [{}]
+    """The keys of its alternatives."""
+
     pilot_spacing: int = key("symbols from one pilot to the next", low=1, high=4096)
+
+    @classmethod
+    def alternatives(cls, channel: Channel, task: Task) -> list[dict[str, Any]]:
+        if task.horizon or task.spacing is None:
+            return []
+        return [{"pilot_spacing": task.spacing, **keys} for keys in cls.variants]
 
     def check(self, channel: Channel) -> None:
         check_pilot_spacing(channel, self.pilot_spacing)

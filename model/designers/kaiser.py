@@ -1,7 +1,7 @@
 """The Kaiser-windowed sinc interpolator, after Dong 2007, (12) to (15)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -23,6 +23,7 @@ class Kaiser(Sliding):
     kind: ClassVar[str] = "kaiser"
     title: ClassVar[str] = "Kaiser-windowed sinc interpolator"
     example: ClassVar[Mapping[str, Any]] = example(order=_USUAL_ORDER)
+    variants: ClassVar[Sequence[Mapping[str, Any]]] = [{"order": 2}, {"order": 4}]
 
     order: int | None = key("M: pilots on each side", None, low=1, high=MAX_TAPS // 2)
     taps: int | None = key("2 M, in place of order", None, low=2, high=MAX_TAPS)

@@ -19,7 +19,7 @@ from ..arrays import Floats
 from ..bounds import tracking_bound
 from ..channel import Channel
 from ..decision_directed import DecisionDirected
-from ..designer import Designer, require_snr
+from ..designer import Designer, Task, require_snr
 from ..engine import FloatDesign
 from ..errors import InputError
 from ..keys import key
@@ -89,6 +89,17 @@ class KalmanBem(Designer):
     decimation: int | None = key(
         "T: predict with the paper's second bank, on every T-th estimate", None, low=2, high=256
     )
+
+    @classmethod
+    def alternatives(cls, channel: Channel, task: Task) -> list[dict[str, Any]]:
+        if task.period > 1 and not task.has_decisions:
+            return []
+        variants: list[dict[str, Any]] = [{}, {"sections": 2}, {"sections": 3}, {"sections": 4}]
+        if task.has_decisions:
+            variants = [keys | {"pilot_spacing": task.period} for keys in variants]
+        elif task.horizon > 1:
+            variants.append({"decimation": min(task.horizon, 32)})
+        return [{"horizon": task.horizon, **keys} for keys in variants]
 
     def check(self, channel: Channel) -> None:
         require_snr(channel)

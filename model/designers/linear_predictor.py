@@ -9,7 +9,7 @@ import numpy as np
 from ..adaptive.lms import LmsPredictor
 from ..bounds import wiener_weights
 from ..channel import Channel
-from ..designer import Designer, require_snr
+from ..designer import Designer, Task, require_snr
 from ..keys import key
 
 HEIDARI_CHANNEL = {"symbol_rate": 1500, "doppler": 49.8, "snr_db": 10}
@@ -37,6 +37,11 @@ class LinearPredictor(Designer):
     leak: float | None = key(
         "the share of their drift that the weights lose each sample", None, low=0, high=1
     )
+
+    @classmethod
+    def alternatives(cls, channel: Channel, task: Task) -> list[dict[str, Any]]:
+        suits = task.horizon and task.period == 1
+        return [{"horizon": task.horizon, "order": order} for order in (8, 32) if suits]
 
     def check(self, channel: Channel) -> None:
         require_snr(channel)

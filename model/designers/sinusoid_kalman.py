@@ -13,13 +13,14 @@ import numpy as np
 
 from ..adaptive.rays import RayKalman
 from ..channel import Channel
-from ..designer import Designer, require_snr
+from ..designer import Designer, Task, require_snr
 from ..errors import InputError
 from ..keys import key
 from .linear_predictor import HEIDARI_CHANNEL
 
 _PAPER_DOPPLER = 1 / 30
 _POINTS, _USUAL_DECIMATION, _MOST_DECIMATION = 256, 4, 32
+_MOST_RAYS = 32
 _HIGHEST_POINT_DOPPLER = 0.4
 _USUAL_GAIN = 1e-4
 """Both Q over the noise, and mu. More follows drift, but lets close rays disturb each other."""
@@ -39,7 +40,7 @@ class SinusoidKalman(Designer):
     }
 
     horizon: int = key("D: samples to predict ahead", low=1, high=1024)
-    rays: int = key("rays in the model; too few is a cliff", 16, low=1, high=32)
+    rays: int = key("rays in the model; too few is a cliff", 16, low=1, high=_MOST_RAYS)
     window: int | None = key("samples in an acquisition, about", None, low=16, high=32768)
     process_noise: float | None = key(
         "Q: what each amplitude may change in a sample, over the channel's power",
@@ -54,6 +55,13 @@ class SinusoidKalman(Designer):
     hold_off: int | None = key(
         "samples before a new acquisition may start", None, low=1, high=2**16
     )
+
+    @classmethod
+    def alternatives(cls, channel: Channel, task: Task) -> list[dict[str, Any]]:
+        """Only a channel that states its few rays suits it."""
+        if not (task.horizon and task.period == 1 and channel.rays and channel.rays <= _MOST_RAYS):
+            return []
+        return [{"horizon": task.horizon, "rays": min(channel.rays + 2, _MOST_RAYS)}]
 
     def check(self, channel: Channel) -> None:
         require_snr(channel)

@@ -4,7 +4,7 @@ The estimate is the sum of c[i] b_n(t - i T), (26), where the spline coefficient
 weighted sum of the pilots i - L2 to i + L1, (27).
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -23,6 +23,11 @@ class Spline(Sliding):
     kind: ClassVar[str] = "spline"
     title: ClassVar[str] = "local-spline interpolator"
     example: ClassVar[Mapping[str, Any]] = example()
+    variants: ClassVar[Sequence[Mapping[str, Any]]] = [
+        {"order": 1},
+        {"order": 3},
+        {"order": 1, "future": -1},
+    ]
 
     order: int = key("0 nearest pilot, 1 linear, 2 parabolic, 3 cubic", 3, low=0, high=3)
     weights: str = key(

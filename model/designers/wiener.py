@@ -1,6 +1,6 @@
 """The Wiener interpolator of a given length: Dong 2007, (25)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -17,6 +17,7 @@ class Wiener(Sliding):
     kind: ClassVar[str] = "wiener"
     title: ClassVar[str] = "Wiener interpolator"
     example: ClassVar[Mapping[str, Any]] = example()
+    variants: ClassVar[Sequence[Mapping[str, Any]]] = [{"taps": taps} for taps in (2, 4, 8, 16)]
 
     taps: int = key("the nearest pilots that each estimate uses", 8, low=1, high=MAX_TAPS)
 

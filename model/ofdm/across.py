@@ -202,6 +202,16 @@ FREQUENCY_KINDS: dict[str, type[Sliding] | type[Fit]] = {
 }
 
 
+def frequency_alternatives(pilot_spacing: int) -> list[dict[str, Any]]:
+    """The `[frequency]` tables that are worth comparing."""
+    return [
+        {"kind": kind, "pilot_spacing": pilot_spacing, **keys}
+        for kind, designer in FREQUENCY_KINDS.items()
+        for keys in (designer.variants if issubclass(designer, Sliding) else [{}])
+        if keys.get("future", 0) >= 0  # all of a symbol's pilots are there at once
+    ]
+
+
 def read_frequency(table: Mapping[str, Any]) -> Across:
     keys = dict(table)
     if "kind" not in keys:

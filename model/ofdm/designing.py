@@ -58,7 +58,7 @@ def design_ofdm(channel: Channel, along_time: Designer, grid: Grid, across: Acro
     designs, refusals = [], []
     for centre in _centres(grid, across):
         try:
-            band = across.design(_axis(grid, centre, noise), grid)
+            band = across.design(centred_axis(grid, centre, noise), grid)
         except InputError as refusal:
             refusals.append(refusal)
             continue
@@ -87,7 +87,7 @@ def _centres(grid: Grid, across: Across) -> list[float]:
     return list(dict.fromkeys(np.linspace(middle, mean, _CENTRES).tolist()))
 
 
-def _axis(grid: Grid, centre: float, noise: float) -> Channel:
+def centred_axis(grid: Grid, centre: float, noise: float) -> Channel:
     """The centred delays as a channel along frequency. Real weights cannot tell their signs."""
     earliest, latest = grid.delay_window
     reach = max(latest - centre, centre - earliest, _NARROWEST)

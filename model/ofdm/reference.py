@@ -116,6 +116,14 @@ class Ofdm(FloatDesign):
         return {"data": SideOutput("input")} | (equaliser if self.grid.equalise else {})
 
     @property
+    def along_time(self) -> FloatDesign:
+        return self.time
+
+    @property
+    def waiting(self) -> int:
+        return self.lag
+
+    @property
     def lag(self) -> int:
         return self.schedule.lag
 

@@ -18,7 +18,7 @@ class Schedule:
     @property
     def lag(self) -> int:
         """Symbols that the data wait: an estimate needs pilots that much later."""
-        return self.time.pilots[-1] if self.time.is_blockwise else max(0, self.time.lag)
+        return self.time.waiting
 
     @property
     def blank(self) -> int:

@@ -13,7 +13,9 @@ from fadecore.model import Channel, Design, InputError
 from fadecore.model.arrays import Complexes, Floats, Integers, to_components
 from fadecore.model.engine import FloatDesign, Model
 
-from ..recording import Recording
+from ..input_check import check_recording
+from ..progress import log
+from ..recordings.recording import Recording
 
 GROUPS = 32
 """Independent parts of a run, whose scatter gives the confidence interval."""
@@ -129,6 +131,8 @@ class Recorded(Scenario):
     def check(self, design: Design) -> None:
         if len(design.reference.inputs) > 1:
             raise InputError("a study on a recording needs the pilots' values in the spec's table")
+        for warning in check_recording(design, self.recording):
+            log.warning(warning)
         fewest = 8 * GROUPS * len(design.reference.pilots)
         if self.recording.rows < fewest:
             raise InputError(

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import tomli_w
-from numpy.typing import ArrayLike
 
 from fadecore.boards.families import find_family
 from fadecore.model import Channel, Design, InputError, design, load_spec, ranges
@@ -24,7 +23,8 @@ from ..executor import start_workers
 from ..files import Outputs, PathLike, source_files
 from ..journal import Journal
 from ..progress import log
-from ..recording import open_recording
+from ..recordings.opening import RecordingSource, open_recording
+from ..recordings.recording import Recording
 from ..verification import SEED_RULE
 from .analysis import analyse
 from .evaluator import Evaluator, Loss
@@ -65,7 +65,7 @@ def study(
     family: str = "ecp5",
     pins: Mapping[str, int] | None = None,
     scenarios: Sequence[Mapping[str, Any] | PathLike] = (),
-    recording: PathLike | ArrayLike | None = None,
+    recording: RecordingSource | None = None,
     worst_case: bool = False,
     overflow_probability: float | None = None,
     samples: int | None = None,
@@ -82,10 +82,15 @@ def study(
     """
     target = find_family(family)
     problem = _pose(design(source), pins or {}, worst_case, overflow_probability)
-    cases = _scenarios(problem.start, scenarios, recording, samples, seed)
+    opened = None if recording is None else open_recording(recording)
+    cases = _scenarios(problem.start, scenarios, opened, samples, seed)
     limit = error_limits(problem.start, cases, max_loss_db, max_nmse_db)
     place = None if folder is None else Path(folder)
-    others = [Path(path) for path in (*scenarios, recording) if isinstance(path, str | os.PathLike)]
+    others = [
+        Path(p)
+        for p in (*scenarios, *(opened.files if opened else ()))
+        if isinstance(p, str | os.PathLike)
+    ]
     outputs = Outputs(force=force, inputs=[*source_files(source), *others])
     if place:
         for name in ("spec.toml", *_REPORTS):
@@ -154,7 +159,7 @@ def _pose(
 def _scenarios(
     start: Design,
     further: Sequence[Mapping[str, Any] | PathLike],
-    recording: PathLike | ArrayLike | None,
+    recording: Recording | None,
     samples: int | None,
     seed: int,
 ) -> list[Scenario]:
@@ -164,8 +169,7 @@ def _scenarios(
     )
     scenarios: list[Scenario] = [Generated("the spec's channel", own, count, seed)]
     if recording is not None:
-        opened = open_recording(recording)
-        recorded = Recorded(f"the recording {Path(opened.name).name}", own, opened)
+        recorded = Recorded(f"the recording {Path(recording.name).name}", own, recording)
         recorded.check(start)
         scenarios = [recorded]
     for entry in further:

@@ -1,0 +1,1 @@
+"""Whole links around an estimator, for error rates."""

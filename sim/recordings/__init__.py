@@ -1,0 +1,1 @@
+"""Reading recordings and writing results, in the formats that users have."""
