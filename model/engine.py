@@ -77,8 +77,8 @@ class Ending:
     def watch(self, rows: Complexes) -> None:
         self._held = rows[-1:]
 
-    def next_row(self) -> Complexes:
-        return self._held
+    def next_rows(self, count: int) -> Complexes:
+        return np.repeat(self._held, count, axis=0)
 
 
 class Model(ABC):

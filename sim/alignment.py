@@ -29,10 +29,11 @@ def aligned(
 def _then_continued(chunks: Iterable[Complexes], reference: FloatDesign) -> Iterator[Complexes]:
     """The chunks, and then rows that fill the last block and flush the delay out."""
     pilots, ending = len(reference.pilots), reference.ending()
-    rows = 0
+    rows = longest = 0
     for chunk in chunks:
-        rows += len(chunk)
+        rows, longest = rows + len(chunk), max(longest, len(chunk))
         ending.watch(chunk)
         yield chunk
-    for _ in range(-rows % pilots + -(-reference.lag // reference.period) * pilots):
-        yield ending.next_row()
+    missing = -rows % pilots + -(-reference.lag // reference.period) * pilots
+    for start in range(0, missing, longest):
+        yield ending.next_rows(min(longest, missing - start))

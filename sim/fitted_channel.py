@@ -55,13 +55,16 @@ def _edge(frequency: Floats, shares: Floats, floor: float) -> float:
     return float(frequency[min(clear.max(initial=1) + 1, len(frequency) - 1)])
 
 
-def fitted_channel(spectrum: Spectrum, symbol_rate: float, rms: float) -> Channel:
+def fitted_channel(
+    spectrum: Spectrum, symbol_rate: float, rms: float, *, has_margin: bool
+) -> Channel:
     """It is symmetric, since which side the power is on is the first thing to drift."""
     frequency, measured = spectrum.frequency, signal_shares(spectrum)
     signal = float(np.trapezoid(measured))
     shares = measured + sum(
         np.interp(frequency / stretch, frequency, measured) * 10 ** (level_db / 10) / stretch
         for stretch, level_db in _DRIFTS
+        if has_margin
     )
     shares *= signal / np.trapezoid(shares)
     noise = max(1 - signal, spectrum.floor * (len(frequency) - 1), _LEAST_NOISE * signal)
@@ -75,6 +78,9 @@ def fitted_channel(spectrum: Spectrum, symbol_rate: float, rms: float) -> Channe
         doppler=float(f"{edge * symbol_rate:.4g}"),
         spectrum="measured",
         levels_db=tuple(np.round(10 * np.log10(levels / levels.max()), 1).tolist()),
-        snr_db=round(float(np.clip(10 * np.log10(signal / noise) - _NOISE_MARGIN_DB, -20, 60)), 1),
+        snr_db=round(
+            float(np.clip(10 * np.log10(signal / noise) - has_margin * _NOISE_MARGIN_DB, -20, 60)),
+            1,
+        ),
         rms=float(f"{rms:.4g}"),
     )

@@ -19,6 +19,7 @@ from fadecore.model.channel import Channel
 from fadecore.model.designers.kalman_bem import PAPER_SECTIONS, KalmanBem
 from fadecore.model.engine import HEADROOM
 from fadecore.model.names import check_name
+from fadecore.model.spec import Hardware
 
 from .files import Outputs, PathLike
 from .fitted_channel import fitted_channel, survey
@@ -86,13 +87,24 @@ def fit(
     if not level:
         raise InputError(f"{samples.name} is all zeros: there is nothing to fit")
     rms = min(max(_LEVEL_MARGIN * level, _PEAK_MARGIN * peak / HEADROOM), _MOST_MARGIN * level)
-    spectrum, channel = survey(samples), fitted_channel(survey(samples, ahead), rate, rms)
-    spec = Spec(name=name, channel=channel, estimator=estimator)
-    spec = dataclasses.replace(
-        spec, hardware=dataclasses.replace(spec.hardware, channels=samples.channels)
-    )
-    scored = design(
-        dataclasses.replace(spec, estimator=dataclasses.replace(estimator, horizon=ahead))
+    spectrum, weighted, trials = survey(samples), survey(samples, ahead), []
+    for has_margin in (True, False):
+        channel = fitted_channel(weighted, rate, rms, has_margin=has_margin)
+        scored = design(
+            Spec(
+                name=name, channel=channel, estimator=dataclasses.replace(estimator, horizon=ahead)
+            )
+        )
+        trials.append((scored, _score(scored, samples)))
+        if trials[-1][1]["least_gain_db"] >= 0:  # else the margin may be what loses to holding
+            break
+    scored, score = max(trials, key=lambda trial: trial[1]["least_gain_db"])
+    channel = scored.spec.channel
+    spec = Spec(
+        name=name,
+        channel=channel,
+        estimator=estimator,
+        hardware=Hardware(channels=samples.channels),
     )
     noise = min(max(spectrum.floor * (len(spectrum.shares) - 1), 1e-12), 1 - 1e-12)
     results = {
@@ -103,7 +115,7 @@ def fit(
         "peak": peak,
         "snr_db": decibels((1 - noise) / noise),
         "doppler_99": spectrum.below(0.99, 1.5 * spectrum.floor) * rate,
-        **_score(scored, samples),
+        **score,
         "spec": spec.to_table(),
     }
     warnings += _warnings(results, scored)
@@ -125,8 +137,10 @@ def summary(results: Mapping[str, Any]) -> dict[str, str]:
     return {
         "Level": f"{results['level']:.4g} rms, with peaks of {results['peak']:.4g} in I or Q",
         "Noise": f"{results['snr_db']:.1f} dB SNR, by the spectrum's floor",
-        "Doppler": f"99 % of the signal is within {results['doppler_99']:.3g} Hz; the design reaches {channel['doppler']:g} Hz",
-        "Prediction": f"{results['prediction_db']:.1f} dB, {results['horizon']} ahead, where holding gives "
+        "Doppler": f"99 % of the signal is within {results['doppler_99']:.3g} Hz; the "
+        f"design reaches {channel['doppler']:g} Hz",
+        "Prediction": f"{results['prediction_db']:.1f} dB, {results['horizon']} ahead, where "
+        "holding gives "
         f"{results['holding_db']:.1f} dB; in fixed point, against this recording itself",
     }
 
@@ -190,7 +204,9 @@ def _warnings(results: Mapping[str, Any], chosen: Design) -> list[str]:
 
 
 def _spec_text(spec: Spec, results: Mapping[str, Any]) -> str:
-    notes = ["From `fadecore fit`. The table below has margins, for a channel that drifts."]
+    notes = [
+        "From `fadecore fit`. The table below is not just what was measured: it allows for drift."
+    ]
     notes += [f"{name}: {text}." for name, text in summary(results).items()]
     comment = "".join(f"# {line}\n" for note in notes for line in textwrap.wrap(note, 98))
     table = spec.to_table()

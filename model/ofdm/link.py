@@ -55,9 +55,10 @@ class OfdmEnding(Ending):
             )
             self._channel = received * sent.conj()
 
-    def next_row(self) -> Complexes:
-        design, (_, is_known, entries) = self._design, self._position.advance(1)
-        sent = design.grid.pilot_values[entries[0]] if is_known[0] else QPSK_POINT
-        row = np.zeros((1, design.columns, 2), np.complex128)
-        row[0, design.pilot_subcarriers, 0], row[..., 1] = self._channel * sent, 1
-        return row if design.grid.has_stream else row[..., 0]
+    def next_rows(self, count: int) -> Complexes:
+        design, (_, is_known, entries) = self._design, self._position.advance(count)
+        sent = np.full((count, len(self._channel)), QPSK_POINT)
+        sent[is_known] = design.grid.pilot_values[entries]
+        rows = np.zeros((count, design.columns, 2), np.complex128)
+        rows[:, design.pilot_subcarriers, 0], rows[..., 1] = self._channel * sent, 1
+        return rows if design.grid.has_stream else rows[..., 0]

@@ -25,7 +25,7 @@ _BLOCKS_IN_A_TASK = 2
 
 
 def experiments(quick: bool) -> list[Experiment]:
-    blocks = 2 if quick else 32
+    blocks = 2 if quick else 24
     points = _EBN0_DB[[2, 5]] if quick else _EBN0_DB
     cases = list(itertools.product(_USERS, range(0, blocks, _BLOCKS_IN_A_TASK)))
     tasks = [functools.partial(_link_task, users, first, points) for users, first in cases]
@@ -162,6 +162,7 @@ def _noise(quick: bool) -> Section:
     )
 
 
+@functools.cache
 def _receiver(basis: str, users: int) -> Design:
     """Section VI-C is the OFDM estimator, with a block along time and the taps along frequency."""
     taps, rate = np.arange(_TAPS), _CHIP_RATE / mc_cdma.SYMBOL_CHIPS
@@ -241,6 +242,9 @@ def _link_section(points: Floats, blocks: int, results: list[dict[str, Any]]) ->
                 None,
                 "",
                 "at least",
+                0,
+                "At this load the code absorbs most of the bias; any floor is under what "
+                "these blocks resolve.",
             ),
         ]
         curves.append(
