@@ -49,8 +49,10 @@ class Word:
 
 
 def shape_for(low: int, high: int) -> Shape:
-    shape = Shape.cast(range(low, high + 1))
-    return Shape(max(1, shape.width), shape.signed)
+    """The narrowest shape that holds a range; `Shape.cast` overflows on one of 63 bits."""
+    if low >= 0:
+        return Shape(max(1, high.bit_length()), signed=False)
+    return Shape(1 + max(~low, high).bit_length(), signed=True)
 
 
 def constant(code: int, fraction: int = 0) -> Word:

@@ -1,16 +1,26 @@
 """The manual's examples work, and its references are complete."""
 
+import os
 import re
+import shlex
+import shutil
+import subprocess
+import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 
 from fadecore import model, sim
+from fadecore.cli.arguments import parse
 from fadecore.cli.commands import COMMANDS
 from fadecore.model.designers import DESIGNERS
+from fadecore.model.ofdm.across import FREQUENCY_KINDS
+from fadecore.model.ofdm.grid import Grid
 from fadecore.model.spec import Hardware
+from fadecore.sim.core import GeneratedCore
 
-from support import ROOT
+from support import EXAMPLES, ROOT, small_tracker_spec
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -32,7 +42,7 @@ def test_links_lead_somewhere(path):
 
 
 def test_every_key_command_and_public_name_is_documented():
-    for table in (model.Channel, Hardware, *DESIGNERS.values()):
+    for table in (model.Channel, Hardware, Grid, *DESIGNERS.values(), *FREQUENCY_KINDS.values()):
         assert [key for key in table.rules() if f"`{key}`" not in page("spec")] == []
     assert [name for name in COMMANDS if f"`fadecore {name} " not in page("commands")] == []
     assert [name for name in model.__all__ + sim.__all__ if f"`{name}" not in page("python")] == []
@@ -50,3 +60,58 @@ def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     predicted, measured = map(float, capsys.readouterr().out.split())
     assert predicted < -27.8
     assert measured < -38.8
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_every_command_shown_is_one_that_the_parser_takes(path):
+    shown = "".join(blocks(path.read_text(), "sh") + blocks(path.read_text(), "yaml"))
+    for line in re.findall(r"(?m)^(?: +- run: )?fadecore (.*)", shown):
+        arguments = shlex.split(line, comments=True)
+        assert parse(arguments).command == arguments[0]
+        assert all((ROOT / word).exists() for word in arguments if word.startswith("examples/"))
+
+
+def run_blocks(name, folder, environment=()):
+    """The page's Python and shell blocks, in order, as a user would paste them."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    env = {k: v for k, v in os.environ.items() if k != "PYTEST_CURRENT_TEST"}
+    for language, text in re.findall(r"(?s)```(python|sh)\n(.*?)```", page(name)):
+        command = [sys.executable, "-c", text] if language == "python" else ["sh", "-ec", text]
+        done = subprocess.run(
+            command,
+            cwd=folder,
+            env={**env, "PATH": path, **dict(environment)},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, text + done.stdout[-2000:] + done.stderr[-2000:]
+
+
+@pytest.mark.slow
+def test_the_tutorial_leads_to_a_bitstream_in_folders_with_spaces_and_accents(tmp_path):
+    folder, scratch = tmp_path / "mes données", tmp_path / "tëmp files"
+    folder.mkdir()
+    scratch.mkdir()
+    run_blocks("tutorial", folder, {"TMPDIR": str(scratch)})
+    assert (folder / "core" / "fitted.bin").stat().st_size > 100_000
+    assert (folder / "prediction.mat").exists()
+
+
+@pytest.mark.slow
+def test_the_page_on_choosing_gives_a_spec(tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    run_blocks("choosing", tmp_path)
+    assert model.design(tmp_path / "comparison" / "spec.toml").reference.lag <= 16
+
+
+@pytest.mark.slow
+@pytest.mark.icarus
+def test_the_integration_guide_matches_the_example_and_its_runner_works(tmp_path):
+    verilog = GeneratedCore.of(EXAMPLES / "tracker.toml").verilog
+    (tmp_path / "all.v").write_text(blocks(page("integrating"), "verilog")[0] + verilog)
+    compiled = subprocess.run(
+        ["iverilog", "-s", "receiver", "all.v"], cwd=tmp_path, capture_output=True
+    )
+    assert (compiled.returncode, compiled.stderr) == (0, b"")  # a wrong width is a warning
+    sim.generate(small_tracker_spec(name="tracker", hardware={"channels": 2}), tmp_path / "tracker")
+    run_blocks("integrating", tmp_path)

@@ -52,7 +52,7 @@ def test_a_mismatch_exits_with_1(cli, copy_of, quick_simulator):
         (["verify", "."], "has no design.json"),
         (["verify", "good.toml", "--rows", "0"], "rows = 0"),
         (["run", "good.toml", "in.npy", "-o", "in.npy", "--force"], "is an input"),
-        (["run", "good.toml", "in.npy", "-o", "out.csv"], "end out.csv in .npy"),
+        (["run", "good.toml", "in.npy", "-o", "out.xls"], "end out.xls in one of .npy"),
         (["run", "good.toml", "in.npy", "-o", "a.npy", "--prediction", "b.npy"], "no prediction"),
     ],
 )

@@ -219,7 +219,7 @@ READ_BACK = {
 def test_results_are_read_back_by_other_libraries_and_by_us(suffix, tmp_path):
     chosen, samples = (
         designed(small_tracker_spec()),
-        np.tile(BOTH, (4000, 1))[:, : 2 if suffix != "csv" else 1],
+        np.tile(BOTH, (4000 if suffix == "mat" else 2, 1)),
     )
     expected, path = run(chosen, samples).estimate, tmp_path / f"out.{suffix}"
     np.testing.assert_array_equal(run(chosen, samples, output=path).estimate, expected)

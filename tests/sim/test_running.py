@@ -89,7 +89,7 @@ def test_a_bad_recording_is_refused_and_nothing_is_written(array, message, tmp_p
 
 
 @pytest.mark.parametrize(
-    ("size", "message"), [(200, "cut short"), (20, "not a NumPy"), (0, "not a NumPy")]
+    ("size", "message"), [(200, "cut short"), (20, "not a NumPy"), (0, "is empty")]
 )
 def test_a_truncated_recording_is_refused(size, message, tmp_path):
     np.save(tmp_path / "in.npy", np.zeros(100, complex))
