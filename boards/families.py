@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fadecore.model.keys import Rule
+from fadecore.model.keys import look_up
 
 
 class Resources(NamedTuple):
@@ -108,4 +108,4 @@ FAMILIES = {family.name: family for family in (ICE40, ECP5, XILINX7)}
 
 
 def find_family(name: object) -> Family:
-    return FAMILIES[Rule("the FPGA family", choices=tuple(FAMILIES)).check("family", name, str)]
+    return look_up("family", name, FAMILIES)

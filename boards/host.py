@@ -9,7 +9,7 @@ import serial
 from fadecore.hdl.core import input_packing, output_packing
 from fadecore.model import Design, InputError, ToolError
 from fadecore.model.arrays import Integers
-from fadecore.model.engine import FixedModel
+from fadecore.model.running import FixedModel
 
 from . import protocol
 

@@ -1,6 +1,6 @@
 """The boards that `build` knows."""
 
-from fadecore.model.keys import Rule
+from fadecore.model.keys import look_up
 
 from .board import Board
 from .icebreaker import ICEBREAKER
@@ -10,4 +10,4 @@ BOARDS = {board.name: board for board in (ULX3S_85F, ICEBREAKER)}
 
 
 def find_board(name: object) -> Board:
-    return BOARDS[Rule("the board", choices=tuple(BOARDS)).check("board", name, str)]
+    return look_up("board", name, BOARDS)

@@ -27,7 +27,7 @@ class _Version(argparse.Action):
 
 class _Collect(argparse.Action):
     def __call__(
-        self, _: Any, options: argparse.Namespace, pair: Any, *__: Any, **___: Any
+        self, parser: Any, options: argparse.Namespace, pair: Any, option_string: str | None = None
     ) -> None:
         setattr(options, self.dest, getattr(options, self.dest) | dict([pair]))
 

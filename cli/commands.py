@@ -203,7 +203,7 @@ def study(options: Namespace) -> Report:
         )
     data = {key: results[key] for key in ("met", "family", "formats", "scenarios", "confirmation")}
     data |= {"uniform": None, **points, "computed": found.computed, "files": found.files}
-    return Report("\n".join(lines), data, passed=found.met)
+    return Report("\n".join(lines), data, found.warnings, found.met)
 
 
 def build(options: Namespace) -> Report:

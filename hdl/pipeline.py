@@ -201,10 +201,8 @@ class Pipeline:
         a_shift, b_shift = fraction - a.fraction, fraction - b.fraction
         left, right = shifted(self.at(a, time), a_shift), shifted(self.at(b, time), b_shift)
         b_low, b_high = (-b.high, -b.low) if subtract else (b.low, b.high)
-        low, high = (
-            (a.low << a_shift) + (b_low << b_shift),
-            (a.high << a_shift) + (b_high << b_shift),
-        )
+        low = (a.low << a_shift) + (b_low << b_shift)
+        high = (a.high << a_shift) + (b_high << b_shift)
         total = left - right if subtract else left + right
         # Below the lowest bit of either operand, the other one only passes through.
         a_bottom, b_bottom = a.zeros + a_shift, b.zeros + b_shift

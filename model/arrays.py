@@ -34,3 +34,8 @@ def frozen(values: ArrayLike, dtype: type, ndim: int) -> NDArray[Any]:
 def decibels(power: float) -> float:
     """A power ratio in dB, floored at -300 so that an exact zero stays printable."""
     return float(10 * np.log10(max(power, 1e-30)))
+
+
+def conjugate(codes: Integers) -> Integers:
+    """Of complex codes, [..., 2]."""
+    return np.asarray(codes * [1, -1], np.int64)

@@ -69,7 +69,7 @@ def _ray_gains(
     band = channel.doppler_spectrum.quadrature()
     turn = 2j * np.pi * band.frequency
     pilots, wanted = (np.exp(np.outer(np.asarray(t), turn)) for t in (pilot_times, wanted_times))
-    return taps @ pilots * wanted.conj(), band.power
+    return np.asarray(taps @ pilots * wanted.conj(), np.complex128), band.power
 
 
 def wiener_weights(

@@ -19,12 +19,13 @@ import numpy as np
 
 from .arrays import Complexes, Floats, Integers, decibels
 from .channel import Channel
-from .engine import Curve, FixedDesign, FixedModel, Model
+from .engine import Curve, FixedDesign
 from .fading import Fading, Link
 from .formats import FormatRequest
 from .requantise import Term, plan_requantiser
 from .resonator_bank.fixed import FixedBankModel, FixedResonatorBank
 from .resonator_bank.reference import BankModel, ResonatorBank
+from .running import FixedModel, Model
 from .simulation import simulated_error
 
 _THRESHOLD_OVER_NOISE = 15
@@ -160,7 +161,7 @@ class _Model(BankModel):
     def __init__(self, design: DecisionDirected, channels: int) -> None:
         super().__init__(design, channels)
         self._pilots, self._threshold = _PilotPattern(design.spacing), design.threshold
-        self._memory = np.outer([0j, 1, 1], np.ones(channels))
+        self._memory = np.tile(np.array([[0], [1], [1]], np.complex128), channels)
 
     def _run(self, lanes: Floats) -> Floats:
         from .resonator_bank.recursion import decision_directed_recursion

@@ -6,21 +6,21 @@ share of the channel's power, one per output.
 
 import dataclasses
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .arrays import Complexes, Floats, Integers, to_complex, to_components
+from .arrays import Complexes, Floats, Integers
 from .channel import Channel
 from .errors import InputError
 from .fading import Fading, Link
 from .formats import Format, FormatRequest
-from .keys import Table
 from .requantise import RoundingError
+from .running import Ending, FixedModel, Model
+from .stored import Stored
 
 HEADROOM = 7.0
 """The level, in multiples of the input's rms, up to which default formats do not saturate."""
@@ -68,108 +68,7 @@ class NoisePath(NamedTuple):
     dc_gain: Floats
 
 
-class Ending:
-    """Rows that stand in for what would have come after a recording: its last one, held.
-
-    On measured fading, predicting those rows does no better.
-    """
-
-    def watch(self, rows: Complexes) -> None:
-        self._held = rows[-1:]
-
-    def next_rows(self, count: int) -> Complexes:
-        return np.repeat(self._held, count, axis=0)
-
-
-class Model(ABC):
-    """A running estimator. It keeps its state, so the input may be cut into any chunks."""
-
-    def __init__(self, design: "FloatDesign", channels: int) -> None:
-        if design.columns not in (None, channels):
-            raise InputError(f"this design takes {design.columns} subcarriers, not {channels}")
-        self._outputs = (*design.horizons, *design.side_outputs)
-        self._real = design.real_outputs
-        self._inputs = len(design.inputs)
-        self._channels = channels
-
-    def process(self, samples: ArrayLike) -> dict[str, Complexes]:
-        """Take complex rows, `[time]` or `[time, channel]`; return each output's rows by name.
-
-        The rows are those that the core emits: an interpolator's delay is not removed. A design
-        with a side stream takes `[time, channel, 2]`: each sample, and the pilot's value there.
-        """
-        rows = np.asarray(samples)
-        wanted = (self._channels, self._inputs) if self._inputs > 1 else (self._channels,)
-        if rows.ndim == 0 or (rows.shape[1:] or (1,)) != wanted:
-            shape = ", ".join(map(str, ("time", *wanted)))
-            raise InputError(f"expected samples of shape [{shape}]: {rows.shape}")
-        if not np.isfinite(rows).all():
-            raise InputError("the samples hold NaN or infinity: remove or replace them")
-        values = to_components(rows).reshape(len(rows), self._channels, 2 * self._inputs)
-        results = to_complex(self._process(values))
-        shaped = zip(self._outputs, results if rows.ndim > 1 else results[..., 0], strict=True)
-        return {name: rows.real if name in self._real else rows for name, rows in shaped}
-
-    def close(self) -> None:  # noqa: B027 - most models hold nothing
-        """Release what the model holds outside Python."""
-
-    @abstractmethod
-    def _process(self, values: Floats) -> Floats:
-        """From [row, channel, 2 for each input] to [output, row, channel, 2]."""
-
-
-class FixedModel(Model):
-    """A running bit-accurate estimator. `saturations` counts those inside the datapath."""
-
-    def __init__(self, design: "FixedDesign", channels: int) -> None:
-        super().__init__(design.realised, channels)
-        self._fixed = design
-        self.saturations = 0
-
-    @property
-    def overflow(self) -> bool | None:
-        """The core's flag by now; None if that depends on how far it has worked ahead."""
-        return self.saturations > 0
-
-    @abstractmethod
-    def process_codes(self, codes: Integers) -> Integers:
-        """From codes [row, channel, 2 for each input] to codes [output, row, channel, 2]."""
-
-    def _process(self, values: Floats) -> Floats:
-        return self._fixed.decode(self.process_codes(self._fixed.encode(values)))
-
-
-@dataclass(frozen=True, eq=False)
-class Stored:
-    """A dataclass that `design.json` holds field by field."""
-
-    def to_json(self) -> dict[str, Any]:
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {name: _plain(value) for name, value in values.items() if value is not None}
-
-    @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        return cls(**stored)
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, FloatDesign | FixedDesign):
-        reference = value if isinstance(value, FloatDesign) else value.realised
-        return {"engine": reference.engine, **value.to_json()}
-    if isinstance(value, Table):
-        return value.to_table()
-    return value.tolist() if isinstance(value, np.ndarray) else value
-
-
-def read_part(stored: Mapping[str, Any], is_fixed: bool) -> Any:
-    """A design that is a field of another."""
-    from .engines import ENGINES  # the registry holds the engines that call this
-
-    fields = dict(stored)
-    return ENGINES[fields.pop("engine")][is_fixed].from_json(fields)
-
-
-class FloatDesign(Stored, ABC):
+class FloatDesign(Stored):
     """An estimator's coefficients in floating point: the reference for everything else."""
 
     engine: ClassVar[str]
@@ -177,6 +76,10 @@ class FloatDesign(Stored, ABC):
     """Whether outputs wait for a period's last sample. If not, each sample has one at once."""
     is_simulated: ClassVar[bool] = False
     """Whether a predicted error takes a simulation, for want of a closed form."""
+
+    @property
+    def engine_name(self) -> str:
+        return self.engine
 
     @property
     def is_linear(self) -> bool:
@@ -318,7 +221,7 @@ class FloatDesign(Stored, ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class FixedDesign(Stored, ABC):
+class FixedDesign(Stored):
     """Integer coefficients and formats: all that the hardware and its exact model need."""
 
     formats: Mapping[str, Format]
@@ -327,6 +230,10 @@ class FixedDesign(Stored, ABC):
     @abstractmethod
     def realised(self) -> FloatDesign:
         """The floating-point design that has exactly these coefficients."""
+
+    @property
+    def engine_name(self) -> str:
+        return self.realised.engine
 
     @property
     def inputs(self) -> dict[str, Format]:

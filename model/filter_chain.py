@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, Integers
 from .channel import Channel
-from .engine import FixedDesign, FixedModel, NoisePath
+from .engine import FixedDesign, NoisePath
 from .formats import Format
 from .requantise import Requantiser, Term, plan_requantiser, rounding_error, used_fraction
+from .running import FixedModel
 
 
 class Stage(NamedTuple):

@@ -8,11 +8,12 @@ import typing
 from collections.abc import Collection, Mapping
 from dataclasses import MISSING, dataclass
 from types import UnionType
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 from .errors import InputError
 
 LONGEST_LIST = 1 << 16
+Entry = TypeVar("Entry")
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,11 @@ def key(
 ) -> Any:
     """Declare a field of a `Table`. Without a default the key is required."""
     return dataclasses.field(default=default, metadata={"rule": Rule(meaning, low, high, choices)})
+
+
+def look_up(path: str, name: object, known: Mapping[str, Entry]) -> Entry:
+    """The entry called `name`, or an InputError that lists the names."""
+    return known[Rule(path, choices=tuple(known)).check(path, name, str)]
 
 
 def hint(word: object, known: Collection[str]) -> str:

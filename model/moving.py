@@ -7,6 +7,8 @@ from .channel import Channel
 from .fading import Fading
 from .keys import Rule
 
+_RADIUS_RULE = Rule("the area's radius in wavelengths", 1, 1e9)
+_STRAIGHT_RULE = Rule("wavelengths between turns", 1, 1e12)
 _SCATTERERS = 8
 _NEAREST = 0.1
 """Of the area's radius: a ray grows no stronger within this distance of its scatterer."""
@@ -31,12 +33,8 @@ class MovingReceiver(Fading):
         straight: float = 700,
     ) -> None:
         super().__init__(channel, channels, seed=seed)
-        self._radius = Rule("the area's radius in wavelengths", 1, 1e9).check(
-            "radius", radius, float
-        )
-        self._straight = Rule("wavelengths between turns", 1, 1e12).check(
-            "straight", straight, float
-        )
+        self._radius = _RADIUS_RULE.check("radius", radius, float)
+        self._straight = _STRAIGHT_RULE.check("straight", straight, float)
         self._speed, self._rms = channel.normalised_doppler, channel.rms
         random = np.random.default_rng([seed, 2])
         area, *angles = random.random((channels, 3, channel.rays or _SCATTERERS)).transpose(1, 0, 2)
@@ -46,7 +44,7 @@ class MovingReceiver(Fading):
         self._heading = np.ones(channels, np.complex128)
 
     def generate(self, symbols: int) -> Complexes:
-        travelled = self._speed * (self._time + np.arange(symbols))
+        travelled = self._speed * (self._time + np.arange(symbols, dtype=np.float64))
         self._time += symbols
         places = self._places(travelled)
         truth, power = np.zeros(places.shape, np.complex128), np.zeros(places.shape)
@@ -63,10 +61,8 @@ class MovingReceiver(Fading):
         legs, along = np.divmod(travelled, self._straight)
         for leg in np.unique(legs):
             while self._leg < leg:
-                self._leg, self._corner = (
-                    self._leg + 1,
-                    self._corner + self._straight * self._heading,
-                )
+                self._leg += 1
+                self._corner = self._corner + self._straight * self._heading
                 is_left = (self._corner * self._heading.conj()).imag <= 0
                 self._heading = self._heading * np.where(is_left, 1j, -1j)
             places[legs == leg] = self._corner + np.outer(along[legs == leg], self._heading)

@@ -9,7 +9,8 @@ import numpy as np
 from .arrays import Complexes, Floats
 from .bounds import tracking_bound
 from .channel import Channel
-from .engine import Curve, FloatDesign, Model
+from .engine import Curve, FloatDesign
+from .running import Model
 
 _CHANNELS, _SCORED_ROWS = 12, 2500
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .designers import DESIGNERS
-from .keys import Rule, Table
+from .keys import Table, look_up
 from .ofdm.across import FREQUENCY_KINDS
 from .spec import Spec
 
@@ -29,7 +29,7 @@ _FORMATS_HELP = """\
 def template(kind: str) -> str:
     """A working spec for the estimator `kind`, or for "ofdm", with every key explained."""
     starters = {name: designer.starter() for name, designer in DESIGNERS.items()} | {"ofdm": _OFDM}
-    example = starters[Rule("the estimator", choices=tuple(starters)).check("KIND", kind, str)]
+    example: Mapping[str, Any] = look_up("KIND", kind, starters)
     spec = Spec.from_table(example)
     lines = [
         *textwrap.wrap(

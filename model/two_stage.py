@@ -16,11 +16,13 @@ import scipy.signal
 from .arrays import Complexes, Floats, Integers
 from .bounds import tracking_bound
 from .channel import Channel
-from .engine import Curve, FixedDesign, FixedModel, Model, NoisePath, Signal, read_part
+from .engine import Curve, FixedDesign, NoisePath, Signal
 from .formats import FormatRequest
 from .linear import LinearDesign
 from .resonator_bank import FixedResonatorBank, Loop, ResonatorBank
 from .resonator_bank.quantise import quantise
+from .running import FixedModel, Model
+from .stored import read_part
 
 _LONGEST_RESPONSE = 1 << 18
 _STATE_NOISE = 1e-4
@@ -62,12 +64,11 @@ class TwoStage(LinearDesign):
     def joining(
         cls, first: ResonatorBank, loop: Loop, channel: Channel, decimation: int, horizon: int
     ) -> Self:
-        def with_weights(weights: Floats) -> Self:
-            second = ResonatorBank(loop.rotation, loop.gain, weights, 0)
-            return cls(first, second, decimation, horizon)
-
-        covariance, targets = with_weights(loop.gain[None]).readout_equations(channel, loop)
-        return with_weights(np.linalg.solve(covariance, targets.T).T)
+        bank = ResonatorBank(loop.rotation, loop.gain, loop.gain[None], 0)
+        unfitted = cls(first, bank, decimation, horizon)
+        covariance, targets = unfitted.readout_equations(channel, loop)
+        weights: Floats = np.asarray(np.linalg.solve(covariance, targets.T).T, np.float64)
+        return cls(first, dataclasses.replace(bank, weights=weights), decimation, horizon)
 
     def readout_equations(self, channel: Channel, loop: Loop) -> tuple[Floats, Floats]:
         """The normal equations for the prediction, if the second bank has this `loop`."""
@@ -90,9 +91,8 @@ class TwoStage(LinearDesign):
 
     def _prediction_gains(self, channel: Channel) -> tuple[Complexes, Floats]:
         band = channel.doppler_spectrum.quadrature()
-        return self._state_gains(band.frequency, self.second.loop) @ self.second.weights[
-            0
-        ], band.power
+        states = self._state_gains(band.frequency, self.second.loop)
+        return states @ self.second.weights[0], band.power
 
     @property
     def _response_length(self) -> int:

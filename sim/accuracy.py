@@ -38,10 +38,8 @@ def measure_accuracy(
         limits = (np.sqrt(coefficients) + np.sqrt(NOISE_MARGIN * noise)) ** 2
     else:
         # A short run ends before a prediction's symbol; zeros there count the same for both.
-        subject, padded = (
-            "error_against_channel",
-            np.pad(truth, ((0, max(reference.horizons.values())), (0, 0))),
-        )
+        subject = "error_against_channel"
+        padded = np.pad(truth, ((0, max(reference.horizons.values())), (0, 0)))
         measured, own = (
             squared_errors(reference, padded, o) / channel.rms**2 for o in (rtl, exact)
         )

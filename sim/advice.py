@@ -12,7 +12,9 @@ _NAMES = {"luts": "LUTs", "flip_flops": "flip-flops", "dsps": "DSP blocks", "ram
 _CLOCK_CHOICES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256)
 
 
-def overfull(design: Design, family: Family, used: Resources) -> str | None:
+def overfull(
+    design: Design, family: Family, used: Resources, *, is_studied: bool = False
+) -> str | None:
     """A message if `used` is more than the device has."""
     excess = [
         f"{amount} {_NAMES[name]} of {limit}"
@@ -21,11 +23,11 @@ def overfull(design: Design, family: Family, used: Resources) -> str | None:
     ]
     if not excess:
         return None
-    remedy = smaller(design, family, used)
+    remedy = smaller(design, family, used, is_studied=is_studied)
     return f"it does not fit the {family.device}, as it needs {', '.join(excess)}: {remedy}"
 
 
-def smaller(design: Design, family: Family, used: Resources) -> str:
+def smaller(design: Design, family: Family, used: Resources, *, is_studied: bool = False) -> str:
     """The mildest change that the cost model expects to fit, with some LUTs to spare."""
 
     def estimated(**changes: int) -> Resources:
@@ -43,6 +45,8 @@ def smaller(design: Design, family: Family, used: Resources) -> str:
         return all(total - before + after <= limit for total, before, after, limit in amounts)
 
     shorten = f"shorten the words with `fadecore study --family {family.name}`"
+    if is_studied:
+        shorten = "allow a larger loss"
     for clocks in _CLOCK_CHOICES:
         if clocks > hardware.clocks_per_sample and fits(clocks_per_sample=clocks):
             return f"raise hardware.clocks_per_sample to {clocks}, or {shorten}"

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fadecore.model.arrays import Complexes
-from fadecore.model.engine import FloatDesign, Model
+from fadecore.model.engine import FloatDesign
+from fadecore.model.running import Model
 
 
 def aligned(

@@ -92,8 +92,7 @@ def build(
     bitstream = (
         folder / f"{chosen.spec.name}{flow.router.bitstream_suffix if flow.router else '.bit'}"
     )
-    for path in (bitstream, folder / "build.json"):
-        outputs.check(path)
+    outputs.reserve(folder, (bitstream.name, "build.json"))
 
     core = GeneratedCore.build(chosen)
     run = _Run(core, flow, target, clock_mhz)

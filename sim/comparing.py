@@ -1,7 +1,6 @@
 """`compare`: every estimator that suits a spec's channel and pilots, ranked."""
 
 import functools
-import importlib.metadata
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,9 +20,8 @@ from fadecore.model.designs import Source
 from fadecore.model.keys import Rule
 
 from .executor import start_workers
-from .files import Outputs, PathLike, source_files
+from .files import Outputs, PathLike, generator, source_files
 from .plots import COLOURS, Plot
-from .progress import Progress
 from .render import render
 
 FORMAT_VERSION = 1
@@ -65,17 +63,12 @@ def compare(
         "delay": None if max_delay is None else _DELAY_RULE.check("max_delay", max_delay, int),
     }
     outputs = Outputs(force=force, inputs=source_files(source))
-    paths = [Path(folder) / name for name in _FILES] if folder is not None else []
-    for path in paths:
-        outputs.check(path)
+    paths = outputs.reserve(folder, _FILES)
 
     tasks = [functools.partial(_assess, table, target) for table in alternatives(start)]
-    progress, found = Progress("designing", len(tasks), "estimators"), {}
     with start_workers(workers) as pool:
-        for index, row in pool.run(tasks):
-            found[index] = row
-            progress.advance()
-    own, rows = found[0], [row for _, row in sorted(found.items())]
+        rows = pool.gather(tasks, "designing", "estimators")
+    own = rows[0]
     distinct = [row for row in rows if row is own or ("spec" in row and not _is_same(row, own))]
     designed = sorted(distinct, key=lambda row: row["error_db"])
 
@@ -91,7 +84,7 @@ def compare(
     best = min(ties, key=lambda row: (row["dsps"], row["delay"]), default=None)
     results = {
         "format_version": FORMAT_VERSION,
-        "generator": f"fadecore {importlib.metadata.version('fadecore')}",
+        "generator": generator(),
         "name": start.spec.name,
         "family": target.name,
         "output": list(start.reference.horizons)[-1],
@@ -102,7 +95,7 @@ def compare(
         "unsuited": {row["label"]: row["refusal"] for row in rows if "refusal" in row},
     }
     files = _write(outputs, paths, results, best) if paths else []
-    return Comparison(best and Spec.from_table(best["spec"]), results, files)
+    return Comparison(Spec.from_table(best["spec"]) if best else None, results, files)
 
 
 def _is_same(row: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
@@ -145,7 +138,7 @@ def _write(
 ) -> list[Path]:
     comment = "# From `fadecore compare`: the most accurate estimator within its budget.\n"
     texts = (
-        best and comment + tomli_w.dumps(best["spec"]),
+        comment + tomli_w.dumps(best["spec"]) if best else "",
         render("compare.html.j2", results=results, plot=_plot(results)),
         json.dumps(results, indent=1) + "\n",
     )
@@ -163,13 +156,9 @@ def _plot(results: Mapping[str, Any]) -> Plot:
     groups = {"within the budget": COLOURS[0], "over it": "#aaaaaa", "the best": COLOURS[1]}
     with plot.drawing(width=10.6, height=4.2) as axes:
         for rank, row in enumerate(results["ranking"], 1):
-            group = (
-                "the best"
-                if rank - 1 == results["best"]
-                else "over it"
-                if row["exceeds"]
-                else "within the budget"
-            )
+            group = "over it" if row["exceeds"] else "within the budget"
+            if rank - 1 == results["best"]:
+                group = "the best"
             label = None if group in axes.get_legend_handles_labels()[1] else group
             place = (row["dsps"], row["error_db"])
             axes.plot(*place, "o", color=groups[group], label=label)

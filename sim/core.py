@@ -1,7 +1,6 @@
 """A generated core: the design, its Verilog, and the figures promised for it."""
 
 import dataclasses
-import importlib.metadata
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from fadecore.model import Design, design
 from fadecore.model.designs import Source, reading_stored, stored_design_path
 from fadecore.model.text import read_text
 
+from .files import generator
 from .progress import log
 
 
@@ -59,7 +59,7 @@ class GeneratedCore:
             for stream, packing in stream_packings(self.design).items()
         }
         stored = {
-            "generator": f"fadecore {importlib.metadata.version('fadecore')}",
+            "generator": generator(),
             **self.design.to_json(),
             "figures": dataclasses.asdict(self.figures),
             "interface": {

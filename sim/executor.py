@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from fadecore.model import InputError, ToolError
 from fadecore.model.keys import Rule
 
-from .progress import log
+from .progress import Progress, log
 
 Result = TypeVar("Result")
 _WORKERS_RULE = Rule("processes to run at once", 1, 1024)
@@ -35,11 +35,20 @@ class Workers:
                 yield futures[future], future.result()
         except BrokenExecutor:
             raise ToolError(
-                "a worker process died, perhaps for lack of memory: run the command again to resume"
+                "a worker process died, perhaps for lack of memory: run the command again, "
+                "with fewer --workers"
             ) from None
         finally:
             for future in futures:
                 future.cancel()
+
+    def gather(self, tasks: Sequence[Callable[[], Result]], doing: str, unit: str) -> list[Result]:
+        """The results in the tasks' order, with progress shown."""
+        progress, finished = Progress(doing, len(tasks), unit), {}
+        for index, result in self.run(tasks):
+            finished[index] = result
+            progress.advance()
+        return [finished[index] for index in range(len(tasks))]
 
 
 def _on_one_thread(task: Callable[[], Result]) -> Result:

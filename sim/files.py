@@ -1,6 +1,7 @@
 """Writing results so that nothing is lost: all or nothing, and never over a user's own file."""
 
 import contextlib
+import importlib.metadata
 import os
 import secrets
 from collections.abc import Collection
@@ -82,6 +83,13 @@ class Outputs:
             )
         return target
 
+    def reserve(self, folder: PathLike | None, names: Collection[str]) -> list[Path]:
+        """Check now, rather than after minutes of work. Without a folder there are no files."""
+        paths = [] if folder is None else [Path(folder) / name for name in names]
+        for path in paths:
+            self.check(path)
+        return paths
+
     def __enter__(self) -> Self:
         return self
 
@@ -128,6 +136,11 @@ def _was_written_here(target: Path) -> bool:
         return place.read_text() == receipt
     except OSError:
         return False
+
+
+def generator() -> str:
+    """What a stored result says of its origin."""
+    return f"fadecore {importlib.metadata.version('fadecore')}"
 
 
 def source_files(source: Source) -> list[Path]:

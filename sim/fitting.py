@@ -67,10 +67,8 @@ def fit(
         raise InputError(f"{samples.name} does not state its sample rate: pass --symbol-rate HZ")
     stated = samples.sample_rate if symbol_rate is None else symbol_rate
     rate = Channel.rules()["symbol_rate"].check("symbol_rate", stated, float)
-    estimator, warnings = (
-        KalmanBem(horizon=horizon, sections=PAPER_SECTIONS),
-        samples.check_fit(rate),
-    )
+    estimator = KalmanBem(horizon=horizon, sections=PAPER_SECTIONS)
+    warnings = samples.check_fit(rate)
     ahead = max(1, estimator.horizon)
     if samples.rows < (fewest := max(_FEWEST_ROWS, 16 * ahead)):
         raise InputError(
@@ -140,8 +138,7 @@ def summary(results: Mapping[str, Any]) -> dict[str, str]:
         "Doppler": f"99 % of the signal is within {results['doppler_99']:.3g} Hz; the "
         f"design reaches {channel['doppler']:g} Hz",
         "Prediction": f"{results['prediction_db']:.1f} dB, {results['horizon']} ahead, where "
-        "holding gives "
-        f"{results['holding_db']:.1f} dB; in fixed point, against this recording itself",
+        f"holding gives {results['holding_db']:.1f} dB; in fixed point, against this recording",
     }
 
 
@@ -221,10 +218,8 @@ def _spec_text(spec: Spec, results: Mapping[str, Any]) -> str:
 
 
 def _spectrum_plot(spectrum: Spectrum, channel: Channel) -> Plot:
-    plot, width = (
-        Plot("Doppler spectrum, both sides folded", "Hz", "share of the power (dB/Hz)"),
-        spectrum.frequency[1],
-    )
+    plot = Plot("Doppler spectrum, both sides folded", "Hz", "share of the power (dB/Hz)")
+    width = spectrum.frequency[1]
     band, rate = channel.doppler_spectrum.quadrature(), channel.symbol_rate
     assumed = (2 * band.power / band.width + 2 * channel.noise) / (1 + channel.noise)
     with plot.drawing() as axes:

@@ -89,8 +89,7 @@ def folder_outputs(source: Source, chosen: Design, folder: Path, *, force: bool)
     earlier = [*unchanged, folder / DESIGN_FILE] if earlier_name == name else []
     inputs = [] if stored_design_path(source) else source_files(source)
     outputs = Outputs(force=force, replaceable=earlier, inputs=inputs)
-    for file_name in (f"{name}.v", "datasheet.html", DESIGN_FILE):
-        outputs.check(folder / file_name)  # now, rather than after minutes of work
+    outputs.reserve(folder, (f"{name}.v", "datasheet.html", DESIGN_FILE))
     for path in earlier:
         outputs.remove_if_ours(path)
     return outputs
@@ -108,6 +107,8 @@ def _earlier_results(folder: Path) -> tuple[str | None, list[Path]]:
 
 def _products_of_this_core(folder: Path, core: GeneratedCore) -> dict[str, bytes]:
     """An earlier build stays valid for as long as the Verilog stays the same."""
+    if not (folder / "build.json").exists():
+        return {}
     contents = {path.name: path.read_bytes() for path in _earlier_results(folder)[1]}
     is_same = contents.get(f"{core.name}.v") == core.verilog.encode()
     return contents if is_same and "build.json" in contents else {}

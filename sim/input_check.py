@@ -103,8 +103,6 @@ class InputWatch:
         )
         return [
             f"{100 * excess.sum():.2g} % of the input's power lies outside the design's band, "
-            "where "
-            f"it can be amplified: raise channel.doppler from {channel.doppler:g} to "
-            f"{reach:.3g} Hz, "
-            "or let `fadecore fit` design for this recording"
+            f"where it can be amplified: raise channel.doppler from {channel.doppler:g} to "
+            f"{reach:.3g} Hz, or let `fadecore fit` design for this recording"
         ]

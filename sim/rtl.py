@@ -9,7 +9,7 @@ from pathlib import Path
 from fadecore.hdl.core import input_packing, output_packing
 from fadecore.model import ToolError
 from fadecore.model.arrays import Integers
-from fadecore.model.engine import FixedModel
+from fadecore.model.running import FixedModel
 
 from .beats import from_hex, patience, to_hex
 from .core import GeneratedCore

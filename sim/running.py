@@ -12,8 +12,8 @@ from fadecore.boards.host import BoardModel
 from fadecore.model import Design, InputError, design
 from fadecore.model.arrays import Complexes
 from fadecore.model.designs import Source, stored_design_path
-from fadecore.model.engine import FixedModel, Model
 from fadecore.model.keys import Rule, refuse_unknown
+from fadecore.model.running import FixedModel, Model
 
 from .alignment import aligned
 from .core import GeneratedCore
@@ -82,10 +82,8 @@ def run(
     # Once one result goes to a file, the recording may be too long to keep another in memory.
     kept: dict[str, list[Complexes]] = {} if paths else {n: [] for n in chosen.fixed.outputs}
     with contextlib.ExitStack() as stack:
-        outputs, rate = (
-            stack.enter_context(Outputs(force=force, inputs=inputs)),
-            chosen.spec.channel.symbol_rate,
-        )
+        outputs = stack.enter_context(Outputs(force=force, inputs=inputs))
+        rate = chosen.spec.channel.symbol_rate
         files = {
             name: ResultFile(
                 outputs,

@@ -1,7 +1,7 @@
 """Choosing a simulator."""
 
 from fadecore.model import ToolError
-from fadecore.model.keys import Rule
+from fadecore.model.keys import look_up
 
 from .icarus import Icarus
 from .simulator import Simulator
@@ -13,8 +13,7 @@ SIMULATORS: dict[str, type[Simulator]] = {Verilator.name: Verilator, Icarus.name
 def find_simulator(name: str | None) -> Simulator:
     """The simulator called `name`; by default Verilator, or Icarus where that cannot run."""
     if name is not None:
-        rule = Rule("the simulator", choices=tuple(SIMULATORS))
-        return SIMULATORS[rule.check("simulator", name, str)]()
+        return look_up("simulator", name, SIMULATORS)()
     reasons = []
     for simulator in SIMULATORS.values():
         try:

@@ -68,4 +68,4 @@ def measure_spectrum(recording: Recording, length: int, horizon: int | None = No
     shares = (powers / np.maximum(powers.sum(axis=0), 1e-300)).sum(axis=1)
     folded = (shares + np.roll(shares[::-1], 1))[: length // 2 + 1]
     folded /= max(np.trapezoid(folded), 1e-300)
-    return Spectrum(np.fft.rfftfreq(length), folded, count)
+    return Spectrum(np.fft.rfftfreq(length).astype(np.float64), folded, count)

@@ -95,3 +95,23 @@ def test_a_full_disk_leaves_the_earlier_result_and_nothing_else(name, shipped, c
     )
     assert (result.returncode, "Traceback" in result.stderr) == (2, False)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_leaves_nothing(interruption, shipped, tmp_path):
+    with (tmp_path / "long.cf32").open("wb") as file:
+        file.truncate(1 << 30)
+    command = [sys.executable, "-m", "fadecore.cli", "run", shipped("tracker"), "long.cf32"]
+    with subprocess.Popen(
+        [*command, "-o", "new/out.npy"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert "rows" in process.stderr.readline()
+        process.send_signal(interruption)
+        assert process.stderr.read().endswith("fadecore: interrupted\n")
+    assert process.returncode == 130
+    assert [path.name for path in tmp_path.iterdir()] == ["long.cf32"]

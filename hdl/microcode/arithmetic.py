@@ -53,11 +53,9 @@ class Arithmetic:
 
     def _factors(self, a: Word, b: Word) -> list[list[Word]]:
         """The top bits of a and of b, or what a table makes of b."""
-        pipeline, bits, factor_bits = (
-            self._pipeline,
-            self._bits,
-            self._design.formats["factor"].bits,
-        )
+        pipeline = self._pipeline
+        bits = self._bits
+        factor_bits = self._design.formats["factor"].bits
 
         def tops(pair: Value) -> Value:
             return Cat(pair.word_select(part, bits)[-factor_bits:] for part in (0, 1))

@@ -155,10 +155,8 @@ class Ofdm(Engine):
         advances = ends_symbol & has_begun
         is_input: Value = Const(1)
         if time.period > 1:
-            place, is_input = (
-                count(m, "symbol", time.period, advances),
-                Signal(init=0 in time.pilots),
-            )
+            place = count(m, "symbol", time.period, advances)
+            is_input = Signal(init=0 in time.pilots)
             with m.If(advances):
                 m.d.sync += is_input.eq(
                     place.value.matches(*((p - 1) % time.period for p in time.pilots))

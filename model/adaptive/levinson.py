@@ -74,10 +74,8 @@ class LevinsonPredictor:
                     self._steps,
                 )
             )
-            self._recent, self._since_fit = (
-                history[:, -self._window :],
-                self._since_fit + piece.shape[1],
-            )
+            self._recent = history[:, -self._window :]
+            self._since_fit = self._since_fit + piece.shape[1]
             if self._since_fit == self._window:
                 self._fit()
         return np.concatenate([*predictions, given[:0].reshape(0, len(self._recent))]).reshape(

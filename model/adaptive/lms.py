@@ -8,11 +8,12 @@ import numpy as np
 
 from ..arrays import Floats, frozen, to_complex, to_components
 from ..channel import Channel
-from ..engine import FixedDesign, Model, Signal
+from ..engine import FixedDesign, Signal
 from ..formats import FormatRequest
 from ..microcode.assembler import scale_for
 from ..microcode.instructions import TABLE_BITS, Ending
 from ..microcode.program import Program
+from ..running import Model
 from ..simulation import SimulatedDesign
 from .formats import program_signals, start_program
 
@@ -71,10 +72,8 @@ class LmsPredictor(SimulatedDesign):
         order, level = len(self.weights), code.input.scale
         history = code.private(order + self.horizon, level)
         weights = code.private(order, scale_for(2 * max(1, np.abs(self.weights).max())))
-        designed, smoother = (
-            code.constant(self.weights, weights.scale),
-            code.constant(self.smoother),
-        )
+        designed = code.constant(self.weights, weights.scale)
+        smoother = code.constant(self.smoother)
         earlier, latest = history[:order], history[self.horizon :]
         estimate, prediction = code.scratch(1, level), code.scratch(1, level)
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..arrays import Complexes, Floats, frozen, to_complex, to_components
 from ..channel import Channel
-from ..engine import FixedDesign, Model, SideOutput, Signal
+from ..engine import FixedDesign, SideOutput, Signal
 from ..fading import Link
 from ..formats import FormatRequest
+from ..running import Model
 from ..simulation import SimulatedDesign
 from .formats import program_signals
 

@@ -1,7 +1,7 @@
 """The registry of designers: the one place that knows the values of `estimator.kind`."""
 
 from ..designer import Designer
-from ..keys import Rule
+from ..keys import look_up
 from .baselines import Hold, Linear
 from .bem import Bem
 from .deslauriers_dubuc import DeslauriersDubuc
@@ -33,5 +33,4 @@ DESIGNERS: dict[str, type[Designer]] = {
 
 
 def find_designer(kind: object) -> type[Designer]:
-    rule = Rule("the estimator", choices=tuple(DESIGNERS))
-    return DESIGNERS[rule.check("estimator.kind", kind, str)]
+    return look_up("estimator.kind", kind, DESIGNERS)

@@ -52,10 +52,8 @@ class Assembler:
                 f"formats.factor must have more than {JUMP_BITS} bits, and no more than "
                 f"formats.word: they have {factor_bits} and {word_bits}"
             )
-        self._word, self._factor = (
-            Format(word_bits, word_bits - 1),
-            Format(factor_bits, factor_bits - 1),
-        )
+        self._word = Format(word_bits, word_bits - 1)
+        self._factor = Format(factor_bits, factor_bits - 1)
         self._sizes = dict.fromkeys((Space.PRIVATE, Space.SCRATCH), 0)
         self._constants: list[complex | Callable[[], float]] = []
         self._known: dict[bytes, Vector] = {}

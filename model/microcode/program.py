@@ -9,10 +9,12 @@ import numpy as np
 
 from ..arrays import Floats, Integers, frozen
 from ..channel import Channel
-from ..engine import FixedDesign, FixedModel, FloatDesign, NoisePath, read_part
+from ..engine import FixedDesign, FloatDesign, NoisePath
 from ..errors import InputError
 from ..requantise import KERNEL_BITS, Requantiser, Term, plan_requantiser
+from ..running import FixedModel
 from ..simulation import SimulatedDesign
+from ..stored import read_part
 from .instructions import MAIN_ENTRY, TABLE_BITS, Ending, Flow, Instruction, Mode, Space
 
 

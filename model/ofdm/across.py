@@ -21,7 +21,7 @@ from ..designers.bem import BASES, LEAST_NOISE
 from ..designers.interpolator import Sliding
 from ..designers.transforms import dct_bins, dft_bins
 from ..errors import InputError
-from ..keys import Rule, Table, key
+from ..keys import Table, key, look_up
 from .grid import Grid
 
 MAX_DIMENSION = 256
@@ -216,11 +216,8 @@ def read_frequency(table: Mapping[str, Any]) -> Across:
     keys = dict(table)
     if "kind" not in keys:
         raise InputError(f"frequency.kind is missing: add one of {', '.join(FREQUENCY_KINDS)}")
-    rule = Rule("the estimator along frequency", choices=tuple(FREQUENCY_KINDS))
     with _as_frequency_keys():
-        chosen = FREQUENCY_KINDS[rule.check("frequency.kind", keys.pop("kind"), str)].from_table(
-            keys
-        )
+        chosen = look_up("frequency.kind", keys.pop("kind"), FREQUENCY_KINDS).from_table(keys)
     return SlidingAcross(chosen) if isinstance(chosen, Sliding) else chosen
 
 

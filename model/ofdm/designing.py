@@ -64,8 +64,8 @@ def design_ofdm(channel: Channel, along_time: Designer, grid: Grid, across: Acro
             continue
         turn = np.exp(2j * np.pi * centre * grid.positions)
         centring = turn[grid.pilots(across.pilot_spacing)] / grid.pilot_amplitude
-        tables = (centring, turn.conj(), grid.pilot_values)
-        designs.append(Ofdm(grid, across.pilot_spacing, time, *map(to_components, tables), *band))
+        there, back, table = map(to_components, (centring, turn.conj(), grid.pilot_values))
+        designs.append(Ofdm(grid, across.pilot_spacing, time, there, back, table, *band))
     if not designs:
         raise refusals[0]
     noisy = channel if channel.noise else channel.with_noise(1e-8)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Integers
+from ..arrays import Integers, conjugate
 from ..errors import InputError
 from ..formats import Format
 from ..requantise import KERNEL_BITS, Requantiser, Term, plan_requantiser
@@ -49,7 +49,7 @@ class Equaliser:
         from ..kernels import complex_product
 
         pairs, (up, down) = estimate.reshape(-1, 2), self.shifts
-        power, saturations = complex_product(pairs, pairs * [1, -1], self.power_plan)
+        power, saturations = complex_product(pairs, conjugate(pairs), self.power_plan)
         (a, b), (c, d) = np.moveaxis(data, -1, 0), np.moveaxis(estimate, -1, 0)
         numerator = np.stack([a * c + b * d, b * c - a * d], axis=-1) << up
         denominator = (c * c + d * d)[..., None] << down

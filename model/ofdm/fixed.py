@@ -8,13 +8,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Floats, Integers, frozen, to_components
+from ..arrays import Floats, Integers, conjugate, frozen, to_components
 from ..channel import Channel
-from ..engine import HEADROOM, FixedDesign, FixedModel, NoisePath
+from ..engine import HEADROOM, FixedDesign, NoisePath
 from ..filter_chain import Stage
 from ..formats import Format, FormatRequest
 from ..linear import LinearDesign
 from ..requantise import Requantiser, RoundingError, Term, plan_requantiser, rounding_error
+from ..running import FixedModel
 from .equaliser import Equaliser
 from .grid import QPSK_POINT, Grid
 from .reference import TIME_NAMES, Ofdm, at_pilots, read_parts
@@ -238,7 +239,7 @@ class _Model(FixedModel):
 
         before, inner_before = self.saturations, self._time.saturations
         centred = self._multiply(received, self._design.centring, self._centre)
-        tracked = self._time.process_codes(self._multiply(centred, sent * [1, -1], self._derotate))
+        tracked = self._time.process_codes(self._multiply(centred, conjugate(sent), self._derotate))
         self.saturations += self._time.saturations - inner_before
         results = []
         for pilots, (stages, _) in zip(tracked, self._outputs_plans, strict=True):
@@ -262,7 +263,9 @@ class _Model(FixedModel):
     def _multiply(self, first: Integers, second: Integers, plan: Requantiser) -> Integers:
         from ..kernels import complex_product
 
-        pairs = (np.array(np.broadcast_to(p, first.shape)).reshape(-1, 2) for p in (first, second))
-        product, saturations = complex_product(*pairs, plan)
+        left, right = (
+            np.array(np.broadcast_to(p, first.shape)).reshape(-1, 2) for p in (first, second)
+        )
+        product, saturations = complex_product(left, right, plan)
         self.saturations += saturations
         return product.reshape(first.shape)

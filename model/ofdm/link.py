@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Complexes
 from ..channel import Channel
-from ..engine import Ending
 from ..fading import Fading, Link
+from ..running import Ending
 from .grid import QPSK_POINT, Paths
 
 if TYPE_CHECKING:

@@ -10,10 +10,12 @@ import numpy as np
 
 from ..arrays import Complexes, Floats, Integers, frozen, to_complex, to_components
 from ..channel import Channel
-from ..engine import Curve, Ending, FixedDesign, FloatDesign, Model, SideOutput, Signal, read_part
+from ..engine import Curve, FixedDesign, FloatDesign, SideOutput, Signal
 from ..fading import Link
 from ..formats import FormatRequest
 from ..linear import LinearDesign
+from ..running import Ending, Model
+from ..stored import read_part
 from .across import BandFilter
 from .grid import QPSK_POINT, Grid, Paths
 from .link import OfdmEnding, OfdmLink
@@ -73,7 +75,7 @@ class Ofdm(FloatDesign):
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        return cls(**read_parts(stored, is_fixed=False))
+        return super().from_json(read_parts(stored, is_fixed=False))
 
     @cached_property
     def pilot_subcarriers(self) -> Integers:

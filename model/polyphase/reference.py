@@ -10,9 +10,10 @@ import numpy as np
 from ..arrays import Floats, Integers, frozen
 from ..bounds import interpolation_bound, interpolation_errors, interpolation_gain
 from ..channel import Channel
-from ..engine import Curve, FixedDesign, Model, Signal
+from ..engine import Curve, FixedDesign, Signal
 from ..formats import FormatRequest
 from ..linear import LinearDesign
+from ..running import Model
 
 
 @dataclass(frozen=True, eq=False)

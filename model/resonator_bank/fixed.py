@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers, frozen
 from ..channel import Channel
-from ..engine import FixedDesign, FixedModel, NoisePath
+from ..engine import FixedDesign, NoisePath
 from ..errors import InputError
 from ..requantise import (
     Requantiser,
@@ -19,6 +19,7 @@ from ..requantise import (
     rounding_error,
     used_fraction,
 )
+from ..running import FixedModel
 from .loop import Loop, gramian
 from .reference import ResonatorBank
 

@@ -11,9 +11,10 @@ import numpy as np
 from ..arrays import Floats, frozen
 from ..bounds import tracking_bound
 from ..channel import Channel
-from ..engine import Curve, FixedDesign, Model, Signal
+from ..engine import Curve, FixedDesign, Signal
 from ..formats import FormatRequest
 from ..linear import LinearDesign
+from ..running import Model
 from .loop import Loop, observation_vector, transition_matrix
 
 

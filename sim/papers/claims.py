@@ -13,45 +13,57 @@ from fadecore.model.arrays import Floats
 from fadecore.model.engine import Curve
 
 
+class Expected(NamedTuple):
+    """The paper's value, and how our floating-point figure must stand to it."""
+
+    value: float
+    test: str
+    tolerance: float = 0.0
+
+
+def near(value: float, within: float = 0.0) -> Expected:
+    return Expected(value, "near", within)
+
+
+def at_least(value: float) -> Expected:
+    return Expected(value, "at least")
+
+
+def at_most(value: float) -> Expected:
+    return Expected(value, "at most")
+
+
 @dataclass(frozen=True)
 class Claim:
-    """`test` says how our floating-point figure must stand to the paper's for it to hold.
-
-    It is "near" (within `tolerance`), "at least" or "at most". `fixed` is None without a core.
-    """
-
     statement: str
-    paper: float
-    floating: float
-    fixed: float | None = None
+    paper: Expected
+    ours: ArrayLike
+    """In floating point, and then in fixed point where there is a core."""
     unit: str = "dB"
-    test: str = "near"
-    tolerance: float = 0.0
     reason: str = ""
     """Why it would not hold. It is shown only then."""
 
-    @property
-    def holds(self) -> bool:
-        excess = self.floating - self.paper
-        miss = {"near": abs(excess), "at least": -excess, "at most": excess}[self.test]
-        return bool(miss <= self.tolerance)
-
     def to_json(self) -> dict[str, Any]:
-        figures = {"paper": self.paper, "float": self.floating, "fixed": self.fixed}
+        floating, *fixed = np.ravel(self.ours).tolist()
+        excess = floating - self.paper.value
+        miss = {"near": abs(excess), "at least": -excess, "at most": excess}[self.paper.test]
+        holds = bool(miss <= self.paper.tolerance)
         return {
             "statement": self.statement,
-            **{name: _finite(value) for name, value in figures.items()},
+            "paper": _finite(self.paper.value),
+            "float": _finite(floating),
+            "fixed": _finite(fixed[0]) if fixed else None,
             "unit": self.unit,
-            "test": self.test,
-            "tolerance": self.tolerance,
-            "holds": self.holds,
-            "reason": None if self.holds else self.reason or "We know of no cause.",
+            "test": self.paper.test,
+            "tolerance": self.paper.tolerance,
+            "holds": holds,
+            "reason": None if holds else self.reason or "We know of no cause.",
         }
 
 
-def _finite(value: float | None) -> float | None:
+def _finite(value: float) -> float | None:
     """JSON has no infinity. A figure that a curve never reaches is left out."""
-    return float(value) if value is not None and np.isfinite(value) else None
+    return float(value) if np.isfinite(value) else None
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,13 @@ import numpy as np
 from fadecore.hdl.core import take_inventory
 from fadecore.model import Channel, Fading, Spec, design
 from fadecore.model.arrays import Floats
-from fadecore.model.engine import Curve, FloatDesign, Model
+from fadecore.model.engine import Curve, FloatDesign
 from fadecore.model.ofdm.reference import Ofdm
+from fadecore.model.running import Model
 
 from ..alignment import aligned
 from ..links import qam
-from .claims import Claim, Experiment, Section, crossing, single, to_db
+from .claims import Claim, Experiment, Section, at_least, at_most, crossing, near, single, to_db
 
 TITLE = "Dong 2007: pilot interpolation in OFDM"
 _RATE, _SUBCARRIERS, _SYMBOLS = 1 / 52.48e-6, 256, 256
@@ -141,15 +142,13 @@ def _section(
     claims = [
         Claim(
             "DD does as Kaiser does: the difference in Eb/N0",
-            0,
-            *(gaps("DD") - gaps("Kaiser")),
-            tolerance=0.3,
+            near(0, within=0.3),
+            gaps("DD") - gaps("Kaiser"),
         ),
         Claim(
             "MMSE is the best: its lead over the better of those",
-            0,
-            *(np.minimum(gaps("DD"), gaps("Kaiser")) - gaps("Wiener")),
-            test="at least",
+            at_least(0),
+            np.minimum(gaps("DD"), gaps("Kaiser")) - gaps("Wiener"),
         ),
     ]
     if case.profile:
@@ -157,12 +156,10 @@ def _section(
         claims.append(
             Claim(
                 "The DFT has a floor: its error rate at 40 dB over Kaiser's",
-                2,
-                *(top("DFT") / top("Kaiser")),
-                "times",
-                "at least",
-                0,
-                reason,
+                at_least(2),
+                top("DFT") / top("Kaiser"),
+                unit="times",
+                reason=reason,
             )
         )
     if case == _CASES[0]:
@@ -174,21 +171,19 @@ def _section(
             *(
                 Claim(
                     f"{name} is under 1 dB from perfect knowledge, with pilots of mean energy",
-                    1,
-                    *gaps(name),
-                    test="at most",
+                    at_most(1),
+                    gaps(name),
                     reason=reason,
                 )
                 for name in ("DD", "Kaiser")
             ),
             Claim(
                 "The same for Kaiser, with pilots on the constellation's corners",
-                1,
-                *gaps("Kaiser", qam.CORNER_DB),
-                test="at most",
+                at_most(1),
+                gaps("Kaiser", qam.CORNER_DB),
                 reason="Their 3.7 dB of extra energy leaves a loss of 1.1 dB in theory.",
             ),
-            Claim("MMSE is close to perfect knowledge", 1, *gaps("Wiener"), test="at most"),
+            Claim("MMSE is close to perfect knowledge", at_most(1), gaps("Wiener")),
         ]
     plain = {name: rows[0] for (name, boost_db), rows in table.items() if not boost_db}
     rates = {name: rows[:, 0] for name, rows in plain.items()} | {"perfect": results[0][0, :, 1]}
@@ -218,10 +213,9 @@ def _link_check(quick: bool) -> Section:
     claims = [
         Claim(
             f"The error rate with perfect knowledge at {point:g} dB",
-            exact,
+            near(exact, within=0.1 * exact),
             ours,
             unit="",
-            tolerance=0.1 * exact,
         )
         for point, ours, exact in list(zip(points, *rates.values(), strict=True))[::2]
     ]
@@ -241,7 +235,7 @@ def _link_check(quick: bool) -> Section:
 
 def _bias_and_cost() -> Section:
     case, claims, curves = _CASES[0], [], {}
-    filters = {
+    filters: dict[str, tuple[dict[str, Any], int]] = {
         "linear": ({"kind": "linear"}, 1),
         "DD, D = 3": ({"kind": "dd", "order": 3}, 3),
         "Kaiser, M = 2": ({"kind": "kaiser", "order": 2}, 2),
@@ -260,7 +254,9 @@ def _bias_and_cost() -> Section:
             "multipliers)"
         )
         claims.append(
-            Claim(statement, 2 * half * (1 + 1 / case.spacing), products, products, "", "at most")
+            Claim(
+                statement, at_most(2 * half * (1 + 1 / case.spacing)), (products, products), unit=""
+            )
         )
     curve = Curve(
         "Bias by subcarrier, Vehicular A", "subcarrier", np.arange(1.0 * _SUBCARRIERS), curves

@@ -10,7 +10,7 @@ from fadecore.model import Channel, Fading, LevinsonPredictor, MovingReceiver
 from fadecore.model.arrays import Floats
 from fadecore.model.engine import Curve
 
-from .claims import Claim, Experiment, Section, designed, to_db
+from .claims import Claim, Experiment, Section, at_least, designed, near, to_db
 
 TITLE = "Heidari 2007: adaptive predictors"
 _DEPTH, _SKIPPED, _CHANNELS = 20, 3000, 4
@@ -88,19 +88,16 @@ def _section(case: _Case, depths: list[int], results: list[dict[str, list[float]
             *(
                 Claim(
                     f"With {rays} rays, Kalman beats the linear predictor significantly, by",
-                    6,
-                    *lead(rays),
-                    test="at least",
+                    at_least(6),
+                    lead(rays),
                     reason=cliff,
                 )
                 for rays in (16, 12, 8)
             ),
             Claim(
                 "The linear predictor fails at this depth: its error",
-                -6,
-                linear,
-                errors["LMS core, order 32"][1],
-                test="at least",
+                at_least(-6),
+                (linear, errors["LMS core, order 32"][1]),
             ),
         ]
         method = (
@@ -116,9 +113,8 @@ def _section(case: _Case, depths: list[int], results: list[dict[str, list[float]
         claims = [
             Claim(
                 f"With {rays} rays, Kalman beats the linear predictor, by",
-                0,
-                *lead(rays),
-                test="at least",
+                at_least(0),
+                lead(rays),
                 reason=drift,
             )
             for rays in (16, 8)
@@ -127,9 +123,8 @@ def _section(case: _Case, depths: list[int], results: list[dict[str, list[float]
     claims.append(
         Claim(
             "The fixed G changes little",
-            0,
+            near(0, within=0.5),
             errors["Levinson, order 32, fixed G"][0] - linear,
-            tolerance=0.5,
             reason=(
                 "That G is for a channel that stands still, and overstates how far the D-step "
                 "weights move."

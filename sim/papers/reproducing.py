@@ -1,6 +1,5 @@
 """`reproduce`: the papers' results, from the product's own estimators."""
 
-import importlib.metadata
 import itertools
 import json
 from dataclasses import dataclass
@@ -10,9 +9,8 @@ from typing import Any
 from fadecore.model.keys import Rule
 
 from ..executor import start_workers
-from ..files import Outputs, PathLike
+from ..files import Outputs, PathLike, generator
 from ..plots import plot_curve
-from ..progress import Progress
 from ..render import render
 from . import dong, heidari, schmidt, zakharov, zemen
 from .claims import Section
@@ -47,21 +45,13 @@ def reproduce(
     """
     rule = Rule("the paper", choices=tuple(PAPERS))
     names = list(PAPERS) if paper is None else [rule.check("paper", paper, str)]
-    outputs, paths = (
-        Outputs(force=force),
-        [Path(folder) / n for n in _FILES] if folder is not None else [],
-    )
-    for path in paths:
-        outputs.check(path)
+    outputs = Outputs(force=force)
+    paths = outputs.reserve(folder, _FILES)
 
     experiments = [(name, each) for name in names for each in PAPERS[name].experiments(quick)]
     tasks = [task for _, experiment in experiments for task in experiment.tasks]
-    progress, finished = Progress("reproducing", len(tasks), "tasks"), {}
     with start_workers(workers, scheduler) as pool:
-        for index, result in pool.run(tasks):
-            finished[index] = result
-            progress.advance()
-    in_order = (finished[index] for index in range(len(tasks)))
+        in_order = iter(pool.gather(tasks, "reproducing", "tasks"))
     sections: dict[str, list[Section]] = {name: [] for name in names}
     for name, experiment in experiments:
         sections[name].append(
@@ -70,7 +60,7 @@ def reproduce(
 
     results = {
         "format_version": FORMAT_VERSION,
-        "generator": f"fadecore {importlib.metadata.version('fadecore')}",
+        "generator": generator(),
         "quick": quick,
         "papers": {
             name: {"title": PAPERS[name].TITLE, "sections": [_plain(s) for s in own]}

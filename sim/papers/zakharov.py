@@ -13,7 +13,18 @@ from fadecore.model.engine import Curve
 from fadecore.model.polyphase import Polyphase
 from fadecore.model.spectrum import Jakes
 
-from .claims import Claim, Experiment, Section, crossing, designed, single, to_db
+from .claims import (
+    Claim,
+    Experiment,
+    Section,
+    at_least,
+    at_most,
+    crossing,
+    designed,
+    near,
+    single,
+    to_db,
+)
 
 TITLE = "Zakharov 2004: local splines"
 _SPACING = 128
@@ -91,9 +102,8 @@ def _table() -> Section:
     claims = [
         Claim(
             f"{row}, order {n}",
-            paper,
+            near(paper, within=_ROUNDED),
             to_db(ideal_errors(n, _GAMMA)[row]).item(),
-            tolerance=_ROUNDED,
         )
         for row, values in _IDEAL_ROWS.items()
         for n, paper in zip(_ORDERS, values, strict=True)
@@ -103,7 +113,9 @@ def _table() -> Section:
             error = _core(row, n).predicted_error()["estimate"]
             claims.append(
                 Claim(
-                    f"{row}, order {n}", paper, error.float_db, error.fixed_db, tolerance=_ROUNDED
+                    f"{row}, order {n}",
+                    near(paper, within=_ROUNDED),
+                    (error.float_db, error.fixed_db),
                 )
             )
     method = (
@@ -154,13 +166,10 @@ def _sampling_factor(quick: bool) -> Section:
     claims = [
         Claim(
             f"The sampling factor for -40 dB with {name}",
-            paper,
+            near(paper, within=0.08 * paper),
             ours,
-            None,
-            "",
-            "near",
-            0.08 * paper,
-            reason,
+            unit="",
+            reason=reason,
         )
         for name, paper, ours in factors
     ]
@@ -168,10 +177,9 @@ def _sampling_factor(quick: bool) -> Section:
     claims.append(
         Claim(
             "At a high sampling factor, the linear side weight is quasi-optimal",
-            -1 / 12,
+            near(-1 / 12, within=0.003),
             side,
             unit="",
-            tolerance=0.003,
         )
     )
     return Section(
@@ -184,10 +192,8 @@ def _series_errors(n: int, gamma: float) -> dict[str, float]:
     b, factorial = np.abs(bernoulli(2 * n + 4)), math.factorial
     d = b * (1 - 2.0 ** (1 - np.arange(len(b))))
     low, high = (math.comb(v, v // 2) * (np.pi / gamma) ** v for v in (2 * n + 2, 2 * n + 4))
-    first, second = (
-        b[2 * n + 2] / factorial(2 * n + 2),
-        1 / (factorial(2 * n + 1) * 2 * (2 * n + 4)),
-    )
+    first = b[2 * n + 2] / factorial(2 * n + 2)
+    second = 1 / (factorial(2 * n + 1) * 2 * (2 * n + 4))
     if n == 1:
         interpolation = low / 120 + 11 * high / 30240
     elif n % 2 == 0:
@@ -217,9 +223,8 @@ def _series() -> Section:
             claims.append(
                 Claim(
                     f"The series for the {row} spline of order {n} gives the integral",
-                    series,
+                    near(series, within=0.3),
                     exact,
-                    tolerance=0.3,
                     reason=reason,
                 )
             )
@@ -244,26 +249,25 @@ def _fixed_weights() -> Section:
     claims = [
         Claim(
             f"Above 7, the error of order {n} stays about as it is: its highest, over that at 7",
-            0,
-            *to_db(table[n][gammas > _GAMMA].max(axis=0) / errors(n, _GAMMA)),
-            tolerance=3,
+            near(0, within=3),
+            to_db(table[n][gammas > _GAMMA].max(axis=0) / errors(n, _GAMMA)),
         )
         for n in (2, 3)
     ]
     claims += [
         Claim(
             "At 20, order 1 beats the others by",
-            0,
-            *to_db(np.minimum(errors(2, 20), errors(3, 20)) / errors(1, 20)),
-            test="at least",
+            at_least(0),
+            to_db(np.minimum(errors(2, 20), errors(3, 20)) / errors(1, 20)),
         ),
         Claim(
             "The linear extrapolator beats linear interpolation's -27 dB, also at 40 dB SNR",
-            -27,
-            *to_db(errors(1, _GAMMA, 40)),
-            test="at most",
-            reason="The paper leaves noise out, and these weights amplify it by 29 dB. Given an "
-            "SNR, fadecore designs other weights.",
+            at_most(-27),
+            to_db(errors(1, _GAMMA, 40)),
+            reason=(
+                "The paper leaves noise out, and these weights amplify it by 29 dB. Given an "
+                "SNR, fadecore designs other weights."
+            ),
         ),
     ]
     lines = {f"order {n}": rows[:, 0] for n, rows in table.items()}

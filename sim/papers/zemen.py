@@ -14,7 +14,7 @@ from fadecore.model.simulation import simulated_error
 
 from ..links import mc_cdma
 from ..running import run
-from .claims import Claim, Experiment, Section, crossing, designed, single, to_db
+from .claims import Claim, Experiment, Section, at_least, crossing, designed, near, single, to_db
 
 TITLE = "Zemen 2005: Slepian basis expansion"
 _BLOCK, _DIMENSION, _DESIGN_DOPPLER, _TOP_DOPPLER = 256, 5, 3.9e-3, 3.8e-3
@@ -64,33 +64,29 @@ def _bias(quick: bool) -> Section:
         b: np.array([_errors(core, d, None, quick) for d in dopplers]) for b, core in cores.items()
     }
     slepian, gaps = table["slepian"], to_db(table["polynomial"] / table["slepian"])
-    ahead = (crossing(dopplers[::-1], gaps[::-1, column], 0) for column in (0, 2))
+    ahead = [crossing(dopplers[::-1], gaps[::-1, column], 0) for column in (0, 2)]
     claims = [
         Claim(
             "Slepian's square bias is three magnitudes under Fourier's, at 3.8e-3",
-            30,
-            *to_db(table["fourier"][-1] / slepian[-1])[::2],
-            test="at least",
+            at_least(30),
+            to_db(table["fourier"][-1] / slepian[-1])[::2],
         ),
         Claim(
             "Fourier's error floor at 3.8e-3",
-            3.5e-2,
-            *table["fourier"][-1, ::2],
+            near(3.5e-2, within=1e-3),
+            table["fourier"][-1, ::2],
             unit="",
-            tolerance=1e-3,
         ),
         Claim(
             "Slepian beats the polynomial basis above a Doppler of",
-            2.3e-3,
-            *ahead,
+            near(2.3e-3, within=2e-4),
+            ahead,
             unit="",
-            tolerance=2e-4,
         ),
         Claim(
             "Simulation matches the analytic bias: the largest gap",
-            0,
+            near(0, within=1),
             np.abs(to_db([rows[:, 1] / rows[:, 0] for rows in table.values()])).max(),
-            tolerance=1,
         ),
     ]
     curve = Curve("Square bias", "Doppler over symbol rate", dopplers, _lines(table))
@@ -118,10 +114,13 @@ def _noise(quick: bool) -> Section:
     ]
     axes = (
         ("At 10 dB SNR", "Doppler over symbol rate", dopplers),
-        ("At 15 dB SNR", "pilots", 1.0 * counts),
+        ("At 15 dB SNR", "pilots", counts),
         ("With 10 pilots", "SNR (dB)", snrs),
     )
-    curves = [Curve(*axis, _lines(table)) for axis, table in zip(axes, tables, strict=True)]
+    curves = [
+        Curve(title, label, np.asarray(x, np.float64), _lines(table))
+        for (title, label, x), table in zip(axes, tables, strict=True)
+    ]
 
     def noise_gains(pilots: int) -> Floats:
         noisy, clean = (
@@ -135,23 +134,18 @@ def _noise(quick: bool) -> Section:
         *(
             Claim(
                 f"The variance is the noise times D / J, with {j} pilots",
-                _DIMENSION / j,
-                *noise_gains(j),
-                "",
-                "near",
-                0.1 * _DIMENSION / j,
-                reason,
+                near(_DIMENSION / j, within=0.1 * _DIMENSION / j),
+                noise_gains(j),
+                unit="",
+                reason=reason,
             )
             for j in (10, 5)
         ),
-        Claim(
-            "Slepian beats Fourier at every pilot count, by at least", 0, *margins, test="at least"
-        ),
+        Claim("Slepian beats Fourier at every pilot count, by at least", at_least(0), margins),
         Claim(
             "Slepian has no floor: its error falls from 0 to 30 dB SNR by",
-            30,
-            *to_db(tables[2]["slepian"][0] / tables[2]["slepian"][-1])[::2],
-            tolerance=1,
+            near(30, within=1),
+            to_db(tables[2]["slepian"][0] / tables[2]["slepian"][-1])[::2],
         ),
     ]
     return Section(
@@ -229,22 +223,20 @@ def _link_section(points: Floats, blocks: int, results: list[dict[str, Any]]) ->
             Claim(
                 f"With {users} users, Slepian does as perfect knowledge does: the gap at a "
                 "bit error rate of 1e-3",
-                0,
-                *gaps,
-                tolerance=0.5,
+                near(0, within=0.5),
+                gaps,
                 reason=reason,
             ),
             Claim(
                 f"With {users} users, Fourier has an error floor: its rate at {points[-1]:g} "
                 "dB, against ten times Slepian's or 1e-4",
-                max(10 * rates["Slepian"][-1], 1e-4),
+                at_least(max(10 * rates["Slepian"][-1], 1e-4)),
                 rates["Fourier"][-1],
-                None,
-                "",
-                "at least",
-                0,
-                "At this load the code absorbs most of the bias; any floor is under what "
-                "these blocks resolve.",
+                unit="",
+                reason=(
+                    "At this load the code absorbs most of the bias; any floor is under what "
+                    "these blocks resolve."
+                ),
             ),
         ]
         curves.append(

@@ -88,10 +88,8 @@ def _variables(file: IO[bytes], order: str, length: int) -> Iterator[_Variable]:
         for _ in range(3):
             _, field_size, padded = _tag(heading, order)
             fields.append(heading.read(padded)[:field_size])
-        flags, shape = (
-            np.frombuffer(fields[0], f"{order}u4")[0],
-            np.frombuffer(fields[1][: len(fields[1]) // 4 * 4], f"{order}i4"),
-        )
+        flags = np.frombuffer(fields[0], f"{order}u4")[0]
+        shape = np.frombuffer(fields[1][: len(fields[1]) // 4 * 4], f"{order}i4")
         name, number = fields[2].decode("latin-1"), _CLASSES.get(flags & 0xFF)
         yield _Variable(
             name,

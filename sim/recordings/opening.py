@@ -43,6 +43,9 @@ _DAMAGE = (
     RuntimeError,
 )
 """What the libraries raise on a damaged file."""
+_CHANNELS_RULE = Rule("channels interleaved in a raw file", 1, MAX_CHANNELS)
+_INTEGERS_RULE = Rule("what integers stand for", choices=("full-scale", "counts"))
+_AXIS_RULE = Rule("the axis along which time runs", 0, 1)
 
 RecordingSource = Recording | PathLike | ArrayLike
 
@@ -62,14 +65,10 @@ def open_recording(
     """Open a file, or take an array. The keywords are the options of docs/recordings.md."""
     if isinstance(source, Recording):
         return source
-    channels = Rule("channels interleaved in a raw file", 1, MAX_CHANNELS).check(
-        "channels", channels, int
-    )
-    integers = Rule("what integers stand for", choices=("full-scale", "counts")).check(
-        "integers", integers, str
-    )
+    channels = _CHANNELS_RULE.check("channels", channels, int)
+    integers = _INTEGERS_RULE.check("integers", integers, str)
     if time_axis is not None:
-        Rule("the axis along which time runs", 0, 1).check("time_axis", time_axis, int)
+        _AXIS_RULE.check("time_axis", time_axis, int)
     if isinstance(source, str | os.PathLike):
         name, path = os.fspath(source), Path(source).absolute()  # for a worker in another folder
         kind = _format_of(path, name, file_format)
@@ -132,11 +131,9 @@ def _format_of(path: Path, name: str, given: str | None) -> str:
         raise InputError(f"cannot read {name}: {error.strerror}") from None
     if given is not None:
         return str(Rule("the file's format", choices=tuple(READERS)).check("format", given, str))
-    kind = (
-        "npy"
-        if is_numpy
-        else next((k for k in READERS if path.name.lower().endswith(f".{k}")), None)
-    )
+    if is_numpy:
+        return "npy"
+    kind = next((k for k in READERS if path.name.lower().endswith(f".{k}")), None)
     if kind is None:
         raise InputError(
             f"the name of {name} does not say its format: pass --format, with one of "

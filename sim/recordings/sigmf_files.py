@@ -83,10 +83,8 @@ def _describe(
     headers = [capture.get("core:header_bytes", 0) for capture in described.get_captures()]
     if any(headers[1:]):
         raise InputError("its captures have headers between them: save the samples as one run")
-    channels, trailing = (
-        described.num_channels,
-        described.get_global_field("core:trailing_bytes", 0),
-    )
+    channels = described.num_channels
+    trailing = described.get_global_field("core:trailing_bytes", 0)
     rows = whole_rows(size - sum(headers) - trailing, dtype.itemsize * channels)
     shape = (rows, channels) if channels > 1 else (rows,)
     rate = described.get_global_field("core:sample_rate")

@@ -136,10 +136,8 @@ def _find_start(rows: Iterator[Row], wanted: Sequence[str] | None) -> tuple[list
         if number > 0 and (all(numbers) or (any(numbers) and (is_named or sum(numbers) > 1))):
             if doubtful and len(doubtful[1]) == len(cells):  # a damaged first row is no title
                 return header, doubtful
-            return header if header and (is_named or len(header) == len(cells)) else None, (
-                number,
-                cells,
-            )
+            fits = header is not None and (is_named or len(header) == len(cells))
+            return header if fits else None, (number, cells)
         doubtful = (number, cells) if number > 0 and numbers[0] and len(cells) > 1 else None
         names = {cell.lower() for cell in cells}
         says_which = {"real", "imaginary"} <= set(map(_role, cells)) or bool(
@@ -157,7 +155,7 @@ def _choose_columns(
     is_complex = [
         _number(cell) is not None and cell.lower().rstrip(") ")[-1:] in ("i", "j") for cell in cells
     ]
-    roles = [_role(name) for name in header] if header else [None] * len(cells)
+    roles: list[str | None] = list(map(_role, header)) if header else [None] * len(cells)
     if choices.columns:
         columns = [_find_column(name, header, len(cells)) for name in choices.columns]
     elif "real" in roles and roles.count("real") == roles.count("imaginary"):

@@ -122,10 +122,8 @@ class ResultFile:
                 archive.addfile(member, content)
 
     def _to_csv(self, target: IO[bytes]) -> None:
-        channels, stems = (
-            math.prod(self._shape[1:]),
-            ("I", "Q") if self._dtype.kind == "c" else (self._name,),
-        )
+        channels = math.prod(self._shape[1:])
+        stems = ("I", "Q") if self._dtype.kind == "c" else (self._name,)
         names = (
             f"{stem}{channel if channels > 1 else ''}"
             for channel in range(channels)
@@ -138,11 +136,9 @@ class ResultFile:
 
     def _to_mat(self, target: IO[bytes]) -> None:
         """Version 5, which every reader knows. Each part of each column is a run of its own."""
-        rows, channels, is_complex = (
-            self._shape[0],
-            math.prod(self._shape[1:]),
-            self._dtype.kind == "c",
-        )
+        rows = self._shape[0]
+        channels = math.prod(self._shape[1:])
+        is_complex = self._dtype.kind == "c"
         name, part_bytes, double = self._name.encode(), 8 * rows * channels, 9
         heading = struct.pack("<IIII", 6, 8, 6 | COMPLEX_FLAG * is_complex, 0)
         heading += struct.pack("<IIiiII", 5, 8, rows, channels, 1, len(name))

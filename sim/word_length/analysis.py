@@ -141,7 +141,8 @@ def _rounding_errors(design: Design, variants: list[FixedDesign]) -> tuple[Float
     settling = min(reference.settling, _MOST_ROWS)
     scored = int(np.clip(40 / channel.normalised_doppler, 8192, _MOST_ROWS)) // reference.period + 1
     scored = max(8, scored * _CHANNELS // _channels(design))
-    exact, *models = (each.model(_channels(design)) for each in (reference, *variants))
+    exact = reference.model(_channels(design))
+    models = [variant.model(_channels(design)) for variant in variants]
     sums = np.zeros((2, len(variants), len(reference.horizons)))
     to_skip, count = settling * reference.period, 0
     for inputs in _fading_chunks(design, settling + scored):

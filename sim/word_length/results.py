@@ -1,6 +1,5 @@
 """A finished study as plain data: the content of `study.json`, from which all reports are made."""
 
-import importlib.metadata
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from fadecore.model.arrays import Floats, decibels
 from fadecore.model.formats import DEFAULT_ROUNDING
 
+from ..files import generator
 from .evaluator import Evaluator, Loss
 from .measuring import CONFIDENCE
 from .problem import Candidate
@@ -59,7 +59,7 @@ def summarise(
     position = {candidate: index for index, candidate in enumerate(points)}
     return {
         "format_version": FORMAT_VERSION,
-        "generator": f"fadecore {importlib.metadata.version('fadecore')}",
+        "generator": generator(),
         "spec": start.spec.to_table(),
         "family": evaluator.family.name,
         "confidence": CONFIDENCE,

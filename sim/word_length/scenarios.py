@@ -11,7 +11,8 @@ import numpy as np
 
 from fadecore.model import Channel, Design, InputError
 from fadecore.model.arrays import Complexes, Floats, Integers, to_components
-from fadecore.model.engine import FloatDesign, Model
+from fadecore.model.engine import FloatDesign
+from fadecore.model.running import Model
 
 from ..input_check import check_recording
 from ..progress import log

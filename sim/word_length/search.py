@@ -162,10 +162,8 @@ class Search:
         # First those that no cheaper one beats in accuracy, then the most accurate of the rest.
         share = solutions.share[open_ones]
         is_front = share <= np.minimum.accumulate(share)
-        front, rest = (
-            open_ones[is_front],
-            open_ones[~is_front][np.argsort(share[~is_front], kind="stable")],
-        )
+        front = open_ones[is_front]
+        rest = open_ones[~is_front][np.argsort(share[~is_front], kind="stable")]
         spread = front[:: max(1, -(-len(front) // _PER_ROUND))]
         return [int(index) for index in [*spread, *rest][:_PER_ROUND]]
 

@@ -4,7 +4,7 @@ import functools
 import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from fadecore.model.formats import FormatRequest
 from fadecore.model.keys import Rule
 from fadecore.model.word_lengths import choose_formats
 
+from .. import advice
 from ..executor import start_workers
 from ..files import Outputs, PathLike, source_files
 from ..journal import Journal
@@ -54,6 +55,7 @@ class Study:
     files: list[Path]
     computed: int
     """Results that this call worked out, rather than found in the checkpoint."""
+    warnings: list[str] = field(default_factory=list)
 
 
 def study(
@@ -92,9 +94,7 @@ def study(
         if isinstance(p, str | os.PathLike)
     ]
     outputs = Outputs(force=force, inputs=[*source_files(source), *others])
-    if place:
-        for name in ("spec.toml", *_REPORTS):
-            outputs.check(place / name)
+    outputs.reserve(place, ("spec.toml", *_REPORTS))
 
     with start_workers(workers, scheduler) as pool:
         journal = Journal(place and place / "checkpoint.jsonl", force=force)
@@ -124,7 +124,9 @@ def study(
     )
     chosen = problem.design(winner)
     files = _write(outputs, place, chosen, results) if place else []
-    return Study(met, chosen, results, files, evaluator.computed)
+    too_large = advice.overfull(chosen, target, evaluator.costs[winner], is_studied=True)
+    warnings = [f"by the cost model, {too_large}"] if too_large else []
+    return Study(met, chosen, results, files, evaluator.computed, warnings)
 
 
 def _pose(

@@ -4,13 +4,33 @@ import numpy as np
 import pytest
 
 from fadecore.model import InputError, design
+from fadecore.model.engines import ENGINES
 
-from support import ROOT, designed, small_bem_spec, small_tracker_spec, spline_spec
-
-
-@pytest.mark.parametrize(
-    "spec", [small_tracker_spec(), small_bem_spec(), spline_spec(weights="schoenberg")]
+from support import (
+    ROOT,
+    designed,
+    heidari_spec,
+    small_bem_spec,
+    small_ofdm_spec,
+    small_ray_spec,
+    small_tracker_spec,
+    spline_spec,
 )
+
+SPECS = {
+    "tracker": small_tracker_spec(),
+    "bem": small_bem_spec(),
+    "spline": spline_spec(weights="schoenberg"),
+    "decision-directed": small_tracker_spec(pilot_spacing=3),
+    "two-stage": small_tracker_spec(decimation=3),
+    "ofdm": small_ofdm_spec(ofdm={"subcarriers": 12}, frequency={"kind": "subspace"}),
+    "linear-predictor": heidari_spec("linear-predictor", order=4, horizon=2),
+    "sinusoid-kalman": small_ray_spec(),
+}
+RELEASED = sorted((ROOT / "tests" / "released").glob("format-*/*"))
+
+
+@pytest.mark.parametrize("spec", SPECS.values(), ids=SPECS)
 def test_a_stored_design_loads_whole(spec, tmp_path):
     stored = designed(spec).to_json()
     (tmp_path / "design.json").write_text(json.dumps(stored))
@@ -18,13 +38,47 @@ def test_a_stored_design_loads_whole(spec, tmp_path):
     assert design(tmp_path).spec == designed(spec).spec
 
 
-@pytest.mark.parametrize(
-    "folder", sorted((ROOT / "tests" / "released").glob("format-*/*")), ids=lambda p: p.name
-)
+def test_every_engine_has_a_released_design():
+    assert {design(folder).reference.engine for folder in RELEASED} == set(ENGINES)
+
+
+@pytest.mark.parametrize("folder", RELEASED, ids=lambda p: p.name)
 def test_released_designs_still_give_their_recorded_codes(folder):
     recorded = json.loads((folder / "vectors.json").read_text())
-    outputs = design(folder).fixed.model().process_codes(np.array(recorded["input"])[:, None])
-    assert outputs[:, :, 0].tolist() == recorded["output"]
+    chosen, inputs = design(folder), np.array(recorded["input"])
+    channels = chosen.reference.columns or 1
+    outputs = chosen.fixed.model(channels).process_codes(inputs.reshape(len(inputs), channels, -1))
+    assert outputs.ravel().tolist() == np.ravel(recorded["output"]).tolist()
+
+
+def places(table):
+    """Every key at every depth, with the table that holds it."""
+    for name, value in table.items():
+        yield table, name
+        if isinstance(value, dict) and name != "formats":
+            yield from places(value)
+
+
+@pytest.mark.parametrize("folder", RELEASED, ids=lambda p: p.name)
+def test_no_damage_to_a_stored_part_gets_past_a_clear_refusal(folder, tmp_path):
+    """What still loads must also run."""
+    stored, refused = json.loads((folder / "design.json").read_text()), 0
+    for table, name in list(places({part: stored[part] for part in ("reference", "fixed")}))[1:]:
+        sound = table[name]
+        for wrong in (None, "text", -1, 0.5, sound[:-1] if isinstance(sound, list) else 10**12):
+            table[name] = wrong
+            (tmp_path / "design.json").write_text(json.dumps(stored))
+            try:
+                chosen = design(tmp_path)
+            except InputError:
+                refused += 1
+                continue
+            channels, inputs = chosen.reference.columns or 1, len(chosen.reference.inputs)
+            rows = np.ones((3, channels, inputs), complex).squeeze(2 if inputs == 1 else ())
+            for part in (chosen.reference, chosen.fixed):
+                assert np.isfinite(part.model(channels).process(rows)["estimate"]).all()
+        table[name] = sound
+    assert refused > 20
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from scipy.special import erfc
 
 from fadecore.sim import reproduce
 from fadecore.sim.links import convolutional, mc_cdma, qam
-from fadecore.sim.papers.claims import Claim
+from fadecore.sim.papers.claims import Claim, Expected
 from fadecore.sim.papers.esprit import esprit_prediction
 
 TABLE_I = [
@@ -94,7 +94,7 @@ def test_heidari():
     ],
 )
 def test_a_claim_holds_by_its_test_and_shows_its_reason_otherwise(test, ours, holds):
-    plain = Claim("", 2, ours, test=test, tolerance=0.5, reason="because").to_json()
+    plain = Claim("", Expected(2, test, 0.5), ours, reason="because").to_json()
     assert (plain["holds"], plain["reason"]) == (holds, None if holds else "because")
     json.dumps(plain, allow_nan=False)
 

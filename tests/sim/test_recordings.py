@@ -217,10 +217,8 @@ READ_BACK = {
 
 @pytest.mark.parametrize("suffix", READ_BACK)
 def test_results_are_read_back_by_other_libraries_and_by_us(suffix, tmp_path):
-    chosen, samples = (
-        designed(small_tracker_spec()),
-        np.tile(BOTH, (4000 if suffix == "mat" else 2, 1)),
-    )
+    chosen = designed(small_tracker_spec())
+    samples = np.tile(BOTH, (4000 if suffix == "mat" else 2, 1))
     expected, path = run(chosen, samples).estimate, tmp_path / f"out.{suffix}"
     np.testing.assert_array_equal(run(chosen, samples, output=path).estimate, expected)
     np.testing.assert_array_equal(READ_BACK[suffix](path), expected)

@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import itertools
 import json
 import subprocess
@@ -25,8 +26,10 @@ from support import (
     EXAMPLES,
     db,
     designed,
+    heidari_spec,
     simulated_error,
     small_bem_spec,
+    small_ofdm_spec,
     small_tracker_spec,
     spline_spec,
 )
@@ -253,6 +256,26 @@ def test_a_block_engine_is_studied_like_any_other():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "spec",
+    [
+        small_ofdm_spec(formats={"centring": 14, "phases": 14, "frequency_weights": 14}),
+        heidari_spec("linear-predictor", order=4, horizon=2, step=0.2),
+    ],
+    ids=["ofdm", "adaptive"],
+)
+def test_a_study_shortens_a_composite_core_that_is_too_large_and_says_so(spec, monkeypatch):
+    tiny = FAMILIES["ecp5"].capacity._replace(luts=100)
+    monkeypatch.setitem(FAMILIES, "ecp5", dataclasses.replace(FAMILIES["ecp5"], capacity=tiny))
+    found = study(spec, **QUICK)
+    assert found.met
+    assert "does not fit" in found.warnings[0]
+    chosen, usual = found.design, designed(spec)
+    assert chosen.fixed.formats["estimate"].bits < usual.fixed.formats["estimate"].bits
+    assert max(error.loss_db for error in chosen.predicted_error().values()) < 0.25
+
+
+@pytest.mark.slow
 def test_a_recording_sets_the_word_lengths(finished):
     """It is ten times weaker than the spec says, which coefficients can profit from."""
     pilots = 0.1 * Fading(designed(SPLINE).spec.channel, 4).generate(8000)[::4]
@@ -314,10 +337,8 @@ def test_an_impossible_limit_exits_1_with_the_closest_design(cli, tmp_path):
     assert status == 1
     assert "cannot be met" in text
     assert not (tmp_path / "out" / "spec.toml").exists()
-    closest, ideal = (
-        design("out/closest.toml"),
-        design(SPLINE | {"formats": {"input": 8, "estimate": 20}}),
-    )
+    closest = design("out/closest.toml")
+    ideal = design(SPLINE | {"formats": {"input": 8, "estimate": 20}})
     assert loss_db(closest) == pytest.approx(loss_db(ideal), abs=0.2)
 
 
