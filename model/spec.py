@@ -144,7 +144,8 @@ class Spec:
 
 def load_spec(path: str | os.PathLike[str]) -> Spec:
     """Read and check a TOML spec."""
-    text = read_text(Path(path))
+    # What is pasted from a web page brings these spaces.
+    text = read_text(Path(path)).replace("\N{NO-BREAK SPACE}", " ")
     try:
         return Spec.from_table(in_lower_case(tomllib.loads(text)))
     except tomllib.TOMLDecodeError as error:

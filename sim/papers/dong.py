@@ -42,16 +42,19 @@ _CASES = [
 
 
 def _interpolators(spacing: int) -> dict[str, dict[str, Any]]:
-    """The paper lengthens its filters at the wider spacing."""
-    is_wide = spacing > 4
+    """The paper lengthens its filters at the wider spacing.
+
+    Only the designs that know the spectrum are centred, as only the paper's MMSE is complex.
+    """
+    is_wide, whole = spacing > 4, dict.fromkeys(("taps", "dimension"), _TRANSFORM_PILOTS)
     return {
         "linear": {"kind": "linear"},
-        "spline": {"kind": "spline"},
+        "spline": {"kind": "spline", "centre": True},
         "DD": {"kind": "dd", "order": 9 if is_wide else 3},
         "Kaiser": {"kind": "kaiser", "order": 6 if is_wide else 2},
-        "DFT": {"kind": "dft"},
-        "DCT": {"kind": "dct"},
-        "Wiener": {"kind": "wiener", "taps": 12},
+        "DFT": {"kind": "dft", **whole},
+        "DCT": {"kind": "dct", **whole},
+        "Wiener": {"kind": "wiener", "taps": 12, "centre": True},
     }
 
 
@@ -71,24 +74,23 @@ def _noise(ebn0_db: float) -> float:
 
 
 def _spec(case: _Case, keys: dict[str, Any], noise: float, boost_db: float = 0) -> Spec:
-    """Only the designs that know the spectrum are centred, as only the paper's MMSE is complex."""
     keys = {**keys, "pilot_spacing": case.spacing}
-    is_transform = keys["kind"] in ("dft", "dct")
+    centre = keys.pop("centre", False)
     table: dict[str, Any] = {
         "name": "paper",
         "channel": {"symbol_rate": _RATE, "doppler": case.doppler, "snr_db": -to_db(noise).item()},
-        "estimator": keys
-        | ({"taps": _TRANSFORM_PILOTS, "dimension": _TRANSFORM_PILOTS} if is_transform else {}),
+        "estimator": keys,
     }
     if case.profile:
-        table["frequency"] = keys | (
-            {"dimension": _SUBCARRIERS // case.spacing} if is_transform else {}
-        )
+        table["frequency"] = dict(keys)
+        if "dimension" in keys:  # along frequency, a transform takes all the pilots
+            del table["frequency"]["taps"]
+            table["frequency"]["dimension"] = _SUBCARRIERS // case.spacing
         table["ofdm"] = {
             "subcarriers": _SUBCARRIERS,
             "spacing": 19531.25,
             "profile": case.profile,
-            "centre": keys["kind"] in ("wiener", "spline"),
+            "centre": centre,
             "pilot_boost_db": boost_db,
         }
     return Spec.from_table(table)

@@ -16,8 +16,10 @@ from .stored import Choices, StoredArray
 
 _MOST_BYTES = 128 << 20
 _MOST_TITLE_ROWS = 200
-_COMMENTS = ("#", "%", "//")
+_COMMENT = re.compile(r"\s*(%|//|```|#(?!N/A|[A-Z/0]+[!?]))")
+"""A spreadsheet's #N/A or #DIV/0! is a damaged value, and no comment."""
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) *([+-]) +(?=[+-]? *[\d.,]+(?:e[+-]?\d+)? *[ij]\b)", re.I)
+_MISSING = re.compile(r"|n/?a|null|none|missing|[-?]|#.*", re.I)
 _TIDY = str.maketrans(
     {
         "\N{MINUS SIGN}": "-",
@@ -48,7 +50,7 @@ def read_table(path: Path, choices: Choices) -> StoredArray:
     values, marks = array.array("d"), set[str]()
     for number, cells in itertools.chain([first], (row for row in rows if row[0] > 0)):
         if len(cells) <= max(columns) or (header is None and len(cells) != len(first[1])):
-            raise InputError(f"line {number} has {len(cells)} of {len(first[1])} values")
+            raise InputError(f"line {number} has {len(cells)} of {len(header or first[1])} values")
         for column in columns:
             value = _number(cell := cells[column])
             if value is None or not np.isfinite(value) or (are_pairs and value.imag):
@@ -68,6 +70,8 @@ def read_table(path: Path, choices: Choices) -> StoredArray:
 def _number(cell: str) -> complex | None:
     text = cell.lower().replace(",", ".").replace("+-", "-")
     text = re.sub(r"(?<=[\d.]) *\*?[ij](?=\)?$)", "j", re.sub(r" *([+-]) *", r"\1", text))
+    if text.startswith("(") and "j" not in text:  # to a spreadsheet, (1.5) is negative
+        return None
     try:
         return None if text.strip("()+-") == "j" or "_" in text else complex(text)
     except ValueError:
@@ -75,7 +79,7 @@ def _number(cell: str) -> complex | None:
 
 
 def _is_content(line: str) -> bool:
-    return bool(line.strip(" \t,;|\"'")) and not line.lstrip().startswith(_COMMENTS)
+    return bool(line.strip(" \t,;|\"'")) and not _COMMENT.match(line)
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
@@ -138,7 +142,7 @@ def _find_start(rows: Iterator[Row], wanted: Sequence[str] | None) -> tuple[list
                 return header, doubtful
             fits = header is not None and (is_named or len(header) == len(cells))
             return header if fits else None, (number, cells)
-        doubtful = (number, cells) if number > 0 and numbers[0] and len(cells) > 1 else None
+        doubtful = (number, cells) if number > 0 and _is_damaged_row(cells, numbers) else None
         names = {cell.lower() for cell in cells}
         says_which = {"real", "imaginary"} <= set(map(_role, cells)) or bool(
             wanted and {w.lower() for w in wanted} <= names
@@ -146,6 +150,13 @@ def _find_start(rows: Iterator[Row], wanted: Sequence[str] | None) -> tuple[list
         if not any(numbers) and (says_which or not is_named):
             header, is_named = cells, says_which
     raise InputError("it holds no rows of numbers: give I and Q columns, or values such as 1+2i")
+
+
+def _is_damaged_row(cells: list[str], numbers: list[bool]) -> bool:
+    """Rather than a title, such as "Sample rate, 1000"."""
+    if not any(numbers):
+        return all(map(_MISSING.fullmatch, cells)) and bool(cells)
+    return bool(_MISSING.fullmatch(cells[0]) or re.search(r"\d", cells[0]) or numbers[0])
 
 
 def _choose_columns(

@@ -114,6 +114,7 @@ def test_examples_beat_their_own_noise_but_for_the_weak_kinds(path):
 def test_specs_saved_on_windows_read_alike(tmp_path, encoding):
     text = "# Größe\n" + (EXAMPLES / "tracker.toml").read_text()
     text = text.replace("[channel]", "[Channel]").replace("kind", "KIND").replace("-bem", "-BEM")
+    text = text.replace("name =", "name\N{NO-BREAK SPACE}=")
     (tmp_path / "spec.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert load_spec(tmp_path / "spec.toml") == load_spec(EXAMPLES / "tracker.toml")
 

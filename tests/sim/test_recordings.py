@@ -128,6 +128,7 @@ TEXTS = {
     "MATLAB": "   0.5000 - 1.2500i\n   0.0020 + 4.0000i\n",
     "MATLAB with commas": "h\n0,5-1,25i\n0,002+4I\n",
     "Python": " (0.5-1.25j)\n (2e-03+4J)\n",
+    "a setting above the rows, in a fence": "```\nSample rate,1000\n0.5,-1.25\n0.002,4\n```\n",
     "old Mac line ends": "i,q\r0.5,-1.25\r0.002,+4",
 }
 
@@ -152,6 +153,11 @@ def test_text_with_several_channels_or_chosen_columns(tmp_path):
         ("1,2\n3,nan\n", "line 2 has 'nan'"),
         ("1,2\n\n3,oops\n5,6\n", "line 3 has 'oops'"),
         ("1,oops\n3,4\n5,6\n", "line 1 has 'oops'"),
+        ("n/a,2\n3,4\n", "line 1 has 'n/a'"),
+        (",2\n3,4\n", "line 1 has ''"),
+        ("1,2\n#DIV/0!,4\n", "line 2 has '#DIV/0!'"),
+        ("I,Q\nNA,NA\n3,4\n", "line 2 has 'NA'"),
+        ("1,2\n3,(4)\n", r"line 2 has '\(4\)'"),
         ("1,2\n3,4\n5", "line 3 has 1 of 2 values"),
         ("1,2,3\n4,5,6\n", "--columns 2,3"),
         ("1,2,3,4\n", "--iq-pairs"),
