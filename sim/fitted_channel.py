@@ -1,10 +1,13 @@
 """From a recording's measured spectrum to a `[channel]` table with room for drift."""
 
+import dataclasses
+
 import numpy as np
 import scipy.ndimage
 
-from fadecore.model import Channel
+from fadecore.model import Channel, Spec
 from fadecore.model.arrays import Floats
+from fadecore.model.bounds import interpolation_errors
 
 from .recordings.recording import Recording
 from .spectra import Spectrum, measure_spectrum
@@ -20,6 +23,7 @@ The wider ones keep a faster channel from being amplified. The narrower ones kee
 ahead of holding when the channel calms down.
 """
 _NOISE_MARGIN_DB = 1
+_SWELL_DB, _SNR_STEPS_DB = 10, (0, 3, 6, 9)
 
 
 def survey(recording: Recording, horizon: int | None = None) -> Spectrum:
@@ -84,3 +88,21 @@ def fitted_channel(
         ),
         rms=float(f"{rms:.4g}"),
     )
+
+
+def ready_to_swell(spec: Spec, measured: Channel) -> Spec:
+    """`spec`, if need be for a higher SNR, so that it beats holding once the signal has grown.
+
+    A design for much noise smooths, and its lag would then be the larger error.
+    """
+    louder = measured.with_noise(measured.noise * 10 ** (-_SWELL_DB / 10))
+    for step in _SNR_STEPS_DB:
+        snr_db = round((spec.channel.snr_db or 0) + step, 1)
+        hedged = dataclasses.replace(spec, channel=dataclasses.replace(spec.channel, snr_db=snr_db))
+        tracker = hedged.design()
+        holding = interpolation_errors(
+            louder, np.ones((1, 1)), [0], [tracker.horizons["prediction"]]
+        )
+        if tracker.predicted_error(louder)[-1] <= holding[0]:
+            return hedged
+    return spec

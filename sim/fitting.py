@@ -22,7 +22,7 @@ from fadecore.model.names import check_name
 from fadecore.model.spec import Hardware
 
 from .files import Outputs, PathLike
-from .fitted_channel import fitted_channel, survey
+from .fitted_channel import fitted_channel, ready_to_swell, survey
 from .plots import Plot
 from .progress import log
 from .recordings.opening import RecordingSource, open_recording
@@ -32,8 +32,8 @@ from .spectra import Spectrum
 
 _FEWEST_ROWS = 256
 _SAMPLES_PER_CHUNK, _MOST_SCORED, _STRETCHES, _LEVEL_POINTS = 1 << 16, 1 << 22, 8, 300
-_LEVEL_MARGIN, _PEAK_MARGIN = 1.5, 2.0
-_MOST_MARGIN = 4.0
+_LEVEL_MARGIN, _PEAK_MARGIN = 3.0, 4.0
+_MOST_MARGIN = 5.0
 """Of `channel.rms` over the level. A peak that needs more is taken for a glitch."""
 _PREDICTABLE_DB = 0.5
 
@@ -86,15 +86,16 @@ def fit(
         raise InputError(f"{samples.name} is all zeros: there is nothing to fit")
     rms = min(max(_LEVEL_MARGIN * level, _PEAK_MARGIN * peak / HEADROOM), _MOST_MARGIN * level)
     spectrum, weighted, trials = survey(samples), survey(samples, ahead), []
-    for has_margin in (True, False):
-        channel = fitted_channel(weighted, rate, rms, has_margin=has_margin)
+    predictor = dataclasses.replace(estimator, horizon=ahead)
+    # The margin may be what loses to holding, and so may the weighting where there are crashes.
+    for has_margin, shape in ((True, weighted), (True, spectrum), (False, weighted)):
+        assumed = fitted_channel(shape, rate, rms, has_margin=has_margin)
+        measured = fitted_channel(shape, rate, rms, has_margin=False)
         scored = design(
-            Spec(
-                name=name, channel=channel, estimator=dataclasses.replace(estimator, horizon=ahead)
-            )
+            ready_to_swell(Spec(name=name, channel=assumed, estimator=predictor), measured)
         )
         trials.append((scored, _score(scored, samples)))
-        if trials[-1][1]["least_gain_db"] >= 0:  # else the margin may be what loses to holding
+        if trials[-1][1]["least_gain_db"] >= 0:
             break
     scored, score = max(trials, key=lambda trial: trial[1]["least_gain_db"])
     channel = scored.spec.channel

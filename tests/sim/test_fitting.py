@@ -46,8 +46,20 @@ def test_it_measures_what_was_generated_and_writes_a_spec_that_loads(cli, tmp_pa
 def test_the_design_survives_a_channel_that_slows_down_speeds_up_or_swells():
     chosen = design(fit(recording(), symbol_rate=1000, horizon=5).spec)
     assert gain_over_holding(chosen, recording(), 5, 2000) > 13
-    for changes in ({"doppler": 4}, {"doppler": 28}, {"rms": 3}):
+    for changes in ({"doppler": 4}, {"doppler": 28}, {"rms": 8}):
         assert gain_over_holding(chosen, recording(**changes), 5, 2000) > 2
+
+
+def test_a_design_from_a_weak_signal_still_beats_holding_when_it_grows():
+    chosen = fit(recording(snr_db=0), symbol_rate=1000).spec
+    assert gain_over_holding(chosen, recording(snr_db=0), 1, 2000) > 1
+    assert gain_over_holding(chosen, recording(snr_db=10, rms=3), 1, 2000) > 0
+
+
+def test_static_crashes_do_not_leave_it_behind_holding():
+    random, samples = np.random.default_rng(1), recording(doppler=60)
+    samples += 5 * (random.random(len(samples)) < 2e-3)
+    assert gain_over_holding(fit(samples[:10_000], symbol_rate=1000).spec, samples, 1, 10_000) > 0
 
 
 @pytest.mark.parametrize(("column", "target_db"), [(0, 2.5), (1, 5.5)])
