@@ -8,8 +8,10 @@ from fadecore.model.simulation import squared_errors
 
 NOISE_MARGIN = 4.0
 """Rounding noise may have this many times its predicted power, since a short run scatters."""
-ERROR_MARGIN = 10**0.1
+ERROR_MARGIN = 2.0
 """And this for the error of a design whose course a rounding can change."""
+STEADY_ROWS = 128
+"""With this many after its start, such a design is scored on those alone."""
 _SUBJECTS = {"deviation_from_float": "floating point", "error_against_channel": "the true channel"}
 
 Figures = dict[str, dict[str, float]]
@@ -37,11 +39,13 @@ def measure_accuracy(
         coefficients = distances(design.fixed.realised.model(channels).process(samples))
         limits = (np.sqrt(coefficients) + np.sqrt(NOISE_MARGIN * noise)) ** 2
     else:
-        # A short run ends before a prediction's symbol; zeros there count the same for both.
-        subject = "error_against_channel"
-        padded = np.pad(truth, ((0, max(reference.horizons.values())), (0, 0)))
+        subject, ahead = "error_against_channel", max(reference.horizons.values())
+        skipped = reference.shortest_test * reference.period
+        if len(truth) < skipped + ahead + STEADY_ROWS:
+            # A short run may end before a prediction's symbol; zeros count the same for both.
+            skipped, truth = 0, np.pad(truth, ((0, ahead), (0, 0)))
         measured, own = (
-            squared_errors(reference, padded, o) / channel.rms**2 for o in (rtl, exact)
+            squared_errors(reference, truth, o, skipped) / channel.rms**2 for o in (rtl, exact)
         )
         predicted = design.fixed.predicted_error(channel) - reference.predicted_error(channel)
         limits = ERROR_MARGIN * own + NOISE_MARGIN * np.maximum(predicted, noise)

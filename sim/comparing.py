@@ -153,10 +153,10 @@ def _write(
 
 def _plot(results: Mapping[str, Any]) -> Plot:
     plot = Plot("Error against DSP blocks; the numbers are the ranks", "DSP blocks", "error (dB)")
-    groups = {"within the budget": COLOURS[0], "over it": "#aaaaaa", "the best": COLOURS[1]}
+    groups = {"within the budget": COLOURS[0], "over the budget": "#aaaaaa", "the best": COLOURS[1]}
     with plot.drawing(width=10.6, height=4.2) as axes:
         for rank, row in enumerate(results["ranking"], 1):
-            group = "over it" if row["exceeds"] else "within the budget"
+            group = "over the budget" if row["exceeds"] else "within the budget"
             if rank - 1 == results["best"]:
                 group = "the best"
             label = None if group in axes.get_legend_handles_labels()[1] else group

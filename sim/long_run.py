@@ -9,7 +9,7 @@ from fadecore.hdl.engine import Figures
 from fadecore.model import Design, ToolError
 
 from . import stimulus
-from .accuracy import accuracy_failure, measure_accuracy
+from .accuracy import STEADY_ROWS, accuracy_failure, measure_accuracy
 from .core import GeneratedCore
 from .rtl import RtlModel
 from .verilator import Verilator
@@ -27,7 +27,9 @@ def long_run_failure(
 ) -> str | None:
     """On the spec's channel: equal to the model, and as near floating point as predicted."""
     design, channels = core.design, core.design.spec.hardware.channels
-    truth, samples = stimulus.fading(design, design.reference.shortest_test + 1, seed)
+    reference = design.reference
+    further = 1 if reference.is_linear else STEADY_ROWS + max(reference.horizons.values())
+    truth, samples = stimulus.fading(design, reference.shortest_test + further, seed)
     codes, model = stimulus.encode(design, samples), design.fixed.model(channels)
     expected = model.process_codes(codes)
     with contextlib.closing(RtlModel(core, Verilator())) as rtl:

@@ -23,7 +23,7 @@ _LEAST_NOISE = 1e-5
 @dataclass(frozen=True, kw_only=True)
 class LinearPredictor(Designer):
     kind: ClassVar[str] = "linear-predictor"
-    title: ClassVar[str] = "linear predictor that adapts"
+    title: ClassVar[str] = "normalised-LMS linear predictor"
     example: ClassVar[Mapping[str, Any]] = {
         "name": "linear_predictor",
         "channel": HEIDARI_CHANNEL,
