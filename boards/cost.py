@@ -102,8 +102,9 @@ def _map_ram(ram: Ram, family: Family) -> _RamPlan:
 
 def _map_rom(rom: Rom, family: Family) -> tuple[int, int]:
     """Block RAMs and LUTs. A bit that is the same in every word costs nothing."""
-    columns = [tuple(code >> bit & 1 for code in rom.codes) for bit in range(rom.width)]
-    varying = [column for column in columns if len(set(column)) > 1]
+    codes = np.array(rom.codes, object if rom.width > 63 else np.int64)
+    columns = ((codes >> bit & 1).astype(bool) for bit in range(rom.width))
+    varying = [column.tobytes() for column in columns if column.any() and not column.all()]
     depth, blocks = len(rom.codes), [cell for cell in family.ram_cells if cell.blocks]
     plan = min(_plans(len(varying), depth, blocks, is_rom=True), key=lambda plan: plan.price)
     if plan.cell is not None and plan.price < len(varying) * depth / 2**family.lut_inputs:

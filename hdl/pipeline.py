@@ -55,6 +55,18 @@ def shape_for(low: int, high: int) -> Shape:
     return Shape(1 + max(~low, high).bit_length(), signed=True)
 
 
+class _Table(Memory):
+    """A ROM that is filled only when elaborated: that is slow, and no inventory needs it."""
+
+    def __init__(self, shape: Shape, codes: Sequence[int]) -> None:
+        super().__init__(shape=shape, depth=len(codes), init=[])
+        self._codes = codes
+
+    def elaborate(self, platform: object) -> object:
+        self.init = self._codes
+        return super().elaborate(platform)
+
+
 def constant(code: int, fraction: int = 0) -> Word:
     return Word(Const(code), code, code, fraction, zeros=max(0, (code & -code).bit_length() - 1))
 
@@ -188,7 +200,7 @@ class Pipeline:
         if len(set(codes)) == 1:
             return constant(codes[0], fraction)
         low, high = min(codes), max(codes)
-        rom = Memory(shape=shape_for(low, high), depth=len(codes), init=codes)
+        rom = _Table(shape_for(low, high), codes)
         self.m.submodules[self.name(name)] = rom
         self.inventory.roms.append(Rom(shape_for(low, high).width, tuple(codes)))
         port, asked = rom.read_port(), max(index.time, time - 1)

@@ -13,6 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 
 from ..arrays import Floats, Integers
 from ..channel import Channel
@@ -43,8 +44,10 @@ class BandFilter(NamedTuple):
         values = pilots if self.projection is None else self.projection @ pilots
         if not self.starts.any():
             return np.asarray(self.weights @ values[: self.weights.shape[1]])
-        taps = enumerate(self.weights.T)
-        return np.asarray(sum(w[:, None] * values[self.starts + tap] for tap, w in taps))
+        rows, taps = self.weights.shape
+        layout = ((self.starts[:, None] + np.arange(taps)).ravel(), taps * np.arange(rows + 1))
+        band = scipy.sparse.csr_array((self.weights.ravel(), *layout), (rows, len(values)))
+        return np.asarray(band @ values)
 
     @property
     def noise_gains(self) -> Floats:
@@ -59,8 +62,8 @@ class Across(ABC):
 
     pilot_spacing: int
     title: str
-    is_band_limited: ClassVar[bool] = False
-    """Whether only the delays' range counts, and not their powers."""
+    centres: ClassVar[int] = 7
+    """How many are tried. A single one is the middle of the delays' range."""
 
     @abstractmethod
     def to_table(self) -> dict[str, Any]: ...
@@ -112,6 +115,7 @@ class Fit(Table, Across):
 
     path: ClassVar[str] = "frequency"
     kind: ClassVar[str]
+    centres: ClassVar[int] = 3
 
     pilot_spacing: int = key("subcarriers from one pilot to the next", low=1, high=4096)
     dimension: int | None = key("functions that are fitted", None, low=1, high=MAX_DIMENSION)
@@ -135,20 +139,28 @@ class Fit(Table, Across):
         if self.dimension is not None:
             return self._fit(axis, grid, self.dimension)
         band = axis.doppler_spectrum.quadrature(2 * math.ceil(spanned) + 16)
-        rays = np.exp(2j * np.pi * np.outer(grid.positions, band.frequency))
+        angles = 2 * np.pi * np.outer(grid.positions, band.frequency)
+        rays = np.hstack([np.cos(angles), np.sin(angles)]) * np.tile(band.power, 2) ** 0.5
+        errors: dict[int, float] = {}
 
-        def error(fit: BandFilter) -> float:
-            bias = np.mean(np.abs(fit.apply(rays[pilots]) - rays) ** 2 @ band.power)
-            return float(bias + max(axis.noise, LEAST_NOISE) * fit.noise_gains.mean())
+        def assess(dimension: int) -> None:
+            fit = self._fit(axis, grid, dimension)
+            bias = np.sum((fit.apply(rays[pilots]) - rays) ** 2) / len(rays)
+            errors[dimension] = bias + max(axis.noise, LEAST_NOISE) * fit.noise_gains.mean()
+
+        def best() -> int:
+            return min(d for d, error in errors.items() if error <= 1.01 * min(errors.values()))
 
         # Past the best dimension the noise only grows, so a run of failures ends the search.
-        errors: dict[int, float] = {}
-        for dimension in range(max(1, math.floor(0.7 * spanned)), most + 1):
-            errors[dimension] = error(self._fit(axis, grid, dimension))
-            if dimension > max(min(errors, key=errors.__getitem__), spanned) + 8:
+        first, stride = max(1, math.floor(0.7 * spanned)), max(1, int(spanned // 24))
+        for dimension in [*range(first, most, stride), most]:
+            assess(dimension)
+            if dimension > max(min(errors, key=errors.__getitem__), spanned) + max(8, 2 * stride):
                 break
-        least = min(errors.values())
-        return self._fit(axis, grid, next(d for d, e in errors.items() if e <= 1.01 * least))
+        for dimension in range(max(first, best() - stride + 1), min(most, best() + stride)):
+            if dimension not in errors:
+                assess(dimension)
+        return self._fit(axis, grid, best())
 
     def _fit(self, axis: Channel, grid: Grid, dimension: int) -> BandFilter:
         basis, triangle = scipy.linalg.qr(self._functions(axis, grid, dimension), mode="economic")
@@ -168,7 +180,7 @@ class Subspace(Fit):
     """Zemen 2005, section VI-C. With the Fourier basis, the functions are the paper's taps."""
 
     kind: ClassVar[str] = "subspace"
-    is_band_limited: ClassVar[bool] = True
+    centres: ClassVar[int] = 1
     title: ClassVar[str] = "projection onto the delay subspace"  # type: ignore[misc]
 
     basis: str = key("what spans the delays", "slepian", choices=("slepian", "fourier"))

@@ -15,8 +15,8 @@ from .reference import Ofdm, at_pilots
 
 _STEPS = 64
 """The delays reach a designer as a histogram, whose steps also forgive slightly wrong ones."""
+_OFFSETS = 8
 _NARROWEST = 1e-6
-_CENTRES = 7
 _MOST_DELAYED = 1 << 22
 
 
@@ -69,7 +69,8 @@ def design_ofdm(channel: Channel, along_time: Designer, grid: Grid, across: Acro
     if not designs:
         raise refusals[0]
     noisy = channel if channel.noise else channel.with_noise(1e-8)
-    best = min(designs, key=lambda d: d.subcarrier_errors(noisy, grid.uncertain_paths())[0].mean())
+    paths = grid.uncertain_paths(_OFFSETS)
+    best = min(designs, key=lambda design: design.subcarrier_errors(noisy, paths)[0].mean())
     if best.lag * grid.subcarriers > _MOST_DELAYED:
         raise InputError(
             f"the data would wait {best.lag} symbols for their estimates, and the limit is "
@@ -83,8 +84,7 @@ def _centres(grid: Grid, across: Across) -> list[float]:
     if not grid.centre:
         return [0.0]
     middle = sum(grid.delay_window) / 2
-    mean = middle if across.is_band_limited else np.dot(*grid.paths())
-    return list(dict.fromkeys(np.linspace(middle, mean, _CENTRES).tolist()))
+    return list(dict.fromkeys(np.linspace(middle, np.dot(*grid.paths()), across.centres).tolist()))
 
 
 def centred_axis(grid: Grid, centre: float, noise: float) -> Channel:

@@ -14,7 +14,6 @@ from .profiles import PROFILES
 MAX_SUBCARRIERS, MAX_PATHS = 4096, 256
 QPSK_POINT = np.exp(1j * np.pi / 4)
 """Data symbols between a decision-directed tracker's pilots are this times a power of j."""
-_OFFSETS = 12
 
 
 class Paths(NamedTuple):
@@ -102,13 +101,14 @@ class Grid(Table):
         shifted = np.array(delays) + self.timing_offset_ns + timing_error_ns
         return Paths(shifted * 1e-9 * self.spacing, shares / shares.sum())
 
-    def uncertain_paths(self, offsets: int = _OFFSETS) -> Paths:
+    def uncertain_paths(self, offsets: int) -> Paths:
         """The paths when the timing error is spread evenly over its range."""
         if not self.timing_uncertainty_ns:
             return self.paths()
-        nodes, weights = roots_legendre(offsets)
-        shifted = [self.paths(node * self.timing_uncertainty_ns).delays for node in nodes]
-        return Paths(np.concatenate(shifted), np.outer(weights / 2, self.paths().powers).ravel())
+        (nodes, weights), nominal = roots_legendre(offsets), self.paths()
+        errors = nodes * self.timing_uncertainty_ns * 1e-9 * self.spacing
+        delays = np.add.outer(errors, nominal.delays)
+        return Paths(delays.ravel(), np.outer(weights / 2, nominal.powers).ravel())
 
     @property
     def delay_window(self) -> tuple[float, float]:
