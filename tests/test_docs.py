@@ -12,8 +12,11 @@ from pathlib import Path
 import pytest
 
 from fadecore import model, sim
+from fadecore.boards.cost import estimate
+from fadecore.boards.families import FAMILIES
 from fadecore.cli.arguments import parse
 from fadecore.cli.commands import COMMANDS
+from fadecore.hdl.core import take_inventory
 from fadecore.model.designers import DESIGNERS
 from fadecore.model.ofdm.across import FREQUENCY_KINDS
 from fadecore.model.ofdm.grid import Grid
@@ -71,11 +74,11 @@ def test_every_command_shown_is_one_that_the_parser_takes(path):
         assert all((ROOT / word).exists() for word in arguments if word.startswith("examples/"))
 
 
-def run_blocks(name, folder, environment=()):
-    """The page's Python and shell blocks, in order, as a user would paste them."""
+def run_blocks(name, folder, environment=(), last=None):
+    """The page's Python and shell blocks up to `last`, in order, as a user would paste them."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     env = {k: v for k, v in os.environ.items() if k != "PYTEST_CURRENT_TEST"}
-    for language, text in re.findall(r"(?s)```(python|sh)\n(.*?)```", page(name)):
+    for language, text in re.findall(r"(?s)```(python|sh)\n(.*?)```", page(name))[:last]:
         command = [sys.executable, "-c", text] if language == "python" else ["sh", "-ec", text]
         done = subprocess.run(
             command,
@@ -88,12 +91,16 @@ def run_blocks(name, folder, environment=()):
 
 
 @pytest.mark.slow
-def test_the_tutorial_leads_to_a_bitstream_in_folders_with_spaces_and_accents(tmp_path):
+def test_the_tutorial_works_in_folders_with_spaces_and_accents(tmp_path):
+    """Its build takes minutes, and test_building.py makes one for the same board."""
+    builds = bool(os.environ.get("FADECORE_TUTORIAL_BUILD"))
     folder, scratch = tmp_path / "mes données", tmp_path / "tëmp files"
     folder.mkdir()
     scratch.mkdir()
-    run_blocks("tutorial", folder, {"TMPDIR": str(scratch)})
-    assert (folder / "core" / "fitted.bin").stat().st_size > 100_000
+    run_blocks("tutorial", folder, {"TMPDIR": str(scratch)}, None if builds else -1)
+    assert (folder / "core" / "fitted.bin").exists() == builds
+    used = estimate(take_inventory(model.design(folder / "core")), FAMILIES["ice40"])
+    assert all(2 * n <= most for n, most in zip(used, FAMILIES["ice40"].capacity, strict=True))
     assert (folder / "prediction.mat").exists()
 
 
