@@ -16,7 +16,8 @@ UV = Path(sys.executable).with_name("uv")
 
 
 def call(*command, cwd):
-    env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    unwanted = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+    env = {name: value for name, value in os.environ.items() if name not in unwanted}
     result = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
@@ -26,7 +27,7 @@ def install(requirement, folder):
     call(UV, "venv", "--python", sys.executable, "env", cwd=folder)
     locked = call(UV, "export", "--frozen", "--no-hashes", "--no-emit-project", cwd=ROOT)
     (folder / "locked.txt").write_text(locked)
-    options = ["--python", "env/bin/python", "--compile-bytecode", "-c", "locked.txt"]
+    options = ["--python", "env/bin/python", "-c", "locked.txt"]
     call(UV, "pip", "install", *options, requirement, cwd=folder)
     return folder / "env" / "bin" / "fadecore"
 

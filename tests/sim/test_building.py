@@ -81,6 +81,8 @@ def test_a_bitstream_whose_netlist_passes_its_self_test_and_serves_the_host(
 ):
     folder, tools, netlists = tmp_path / "my café", tmp_path / "bin", []
     tools.mkdir()
+    (tmp_path / "tëmp files").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "tëmp files"))
     (tools / "openFPGALoader").write_text(f'#!/bin/sh\nprintf "%s\\n" "$@" > "{tools}/arguments"')
     (tools / "openFPGALoader").chmod(0o755)
     monkeypatch.setenv("PATH", f"{tools}{os.pathsep}{os.environ['PATH']}")

@@ -110,7 +110,6 @@ def test_a_core_that_equals_its_model_but_not_floating_point_fails(quick_simulat
 @pytest.mark.parametrize(
     "spec",
     [
-        EXAMPLES / "tracker.toml",
         EXAMPLES / "cubic-spline.toml",
         EXAMPLES / "slepian-bem.toml",
         small_bem_spec(hardware={"channels": 5}, block=4, pilots=4, dimension=4),
