@@ -100,12 +100,16 @@ def _add_study(study: argparse.ArgumentParser) -> None:
     effort = study.add_argument_group("effort").add_argument
     effort("--samples", metavar="N", type=int, help="for each candidate; default: 2500 fades")
     effort("--seed", type=int, default=0, help="for channels and noise; default: 0")
-    _add_workers(effort)
+    _add_workers_or_cluster(effort)
     _add_reading(study)
 
 
 def _add_workers(add: Callable[..., Any]) -> None:
     add("--workers", metavar="N", type=int, help="local processes; default: one for each core")
+
+
+def _add_workers_or_cluster(add: Callable[..., Any]) -> None:
+    _add_workers(add)
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
 
 
@@ -156,7 +160,7 @@ def _add_compare(compare: argparse.ArgumentParser) -> None:
     add("--max-dsps", metavar="N", type=int, help="the DSP blocks that the best may take")
     add("--max-delay", metavar="N", type=int, help="the symbols that its estimates may wait")
     add("--family", default="ecp5", help="whose DSP blocks: ice40, ecp5 (default), xilinx7")
-    add("--workers", metavar="N", type=int, help="local processes; default: one for each core")
+    _add_workers(add)
 
 
 def _add_reproduce(reproduce: argparse.ArgumentParser) -> None:
@@ -169,7 +173,7 @@ def _add_reproduce(reproduce: argparse.ArgumentParser) -> None:
     )
     add("-o", "--output", metavar="DIR", default="papers", help="default: papers")
     add("--quick", action="store_true", help="fewer points and shorter simulations")
-    _add_workers(add)
+    _add_workers_or_cluster(add)
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:

@@ -31,9 +31,14 @@ def frozen(values: ArrayLike, dtype: type, ndim: int) -> NDArray[Any]:
     return array
 
 
+def to_db(powers: ArrayLike) -> Floats:
+    """Power ratios in dB, floored at -300 so that an exact zero stays printable."""
+    return np.asarray(10 * np.log10(np.maximum(powers, 1e-30)))
+
+
 def decibels(power: float) -> float:
-    """A power ratio in dB, floored at -300 so that an exact zero stays printable."""
-    return float(10 * np.log10(max(power, 1e-30)))
+    """`to_db` of a single ratio."""
+    return float(to_db(power))
 
 
 def conjugate(codes: Integers) -> Integers:

@@ -118,12 +118,13 @@ def fit(
         "spec": spec.to_table(),
     }
     warnings += _warnings(results, scored)
+    spec_text = _spec_text(spec, results)
     with outputs:
         if output is not None:
-            outputs.write(output, _spec_text(spec, results))
+            outputs.write(output, spec_text)
         if report is not None:
             plots = [_spectrum_plot(spectrum, channel), _level_plot(levels, samples.rows / rate)]
-            facts = {"summary": summary(results), "spec_text": _spec_text(spec, results)}
+            facts = {"summary": summary(results), "spec_text": spec_text}
             title = Path(samples.name).name
             outputs.write(
                 report, render("fit.html.j2", title=title, plots=plots, warnings=warnings, **facts)

@@ -7,8 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import numpy as np
-
+from fadecore.model.arrays import to_db
 from fadecore.model.engine import Curve
 
 if TYPE_CHECKING:
@@ -65,9 +64,7 @@ def plot_curve(curve: Curve) -> Plot:
             is_bound = label.endswith("bound")
             colour = colour if is_bound else next(colours)
             style = "--" if is_bound else "o-" if len(curve.x) < 20 else "-"
-            values = (
-                10 * np.log10(np.maximum(errors, 1e-30)) if curve.scale == "decibels" else errors
-            )
+            values = to_db(errors) if curve.scale == "decibels" else errors
             axes.plot(curve.x, values, style, color=colour, label=label, markersize=3)
         if curve.scale == "log":
             axes.set_yscale("log", nonpositive="mask")

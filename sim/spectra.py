@@ -1,6 +1,7 @@
 """The Doppler spectrum of a recording, from a bounded number of its segments."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.ndimage
@@ -27,7 +28,7 @@ class Spectrum:
     shares: Floats
     segments: int
 
-    @property
+    @cached_property
     def floor(self) -> float:
         """The white noise's share in one bin: the level of the spectrum's quietest stretch."""
         width = max(3, len(self.shares) // 3)

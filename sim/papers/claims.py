@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fadecore.model import Design, design
-from fadecore.model.arrays import Floats
 from fadecore.model.engine import Curve
 
 
@@ -87,10 +86,6 @@ def single(make: Callable[..., Section], *arguments: object) -> Experiment:
 
 def designed(channel: dict[str, Any], kind: str, **estimator: object) -> Design:
     return design({"name": "paper", "channel": channel, "estimator": {"kind": kind, **estimator}})
-
-
-def to_db(powers: ArrayLike) -> Floats:
-    return np.asarray(10 * np.log10(np.maximum(powers, 1e-30)))
 
 
 def crossing(x: ArrayLike, y: ArrayLike, level: float) -> float:

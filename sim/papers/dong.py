@@ -7,14 +7,14 @@ import numpy as np
 
 from fadecore.hdl.core import take_inventory
 from fadecore.model import Channel, Fading, Spec, design
-from fadecore.model.arrays import Floats
+from fadecore.model.arrays import Floats, decibels
 from fadecore.model.engine import Curve, FloatDesign
 from fadecore.model.ofdm.reference import Ofdm
 from fadecore.model.running import Model
 
 from ..alignment import aligned
 from ..links import qam
-from .claims import Claim, Experiment, Section, at_least, at_most, crossing, near, single, to_db
+from .claims import Claim, Experiment, Section, at_least, at_most, crossing, near, single
 
 TITLE = "Dong 2007: pilot interpolation in OFDM"
 _RATE, _SUBCARRIERS, _SYMBOLS = 1 / 52.48e-6, 256, 256
@@ -78,7 +78,7 @@ def _spec(case: _Case, keys: dict[str, Any], noise: float, boost_db: float = 0) 
     centre = keys.pop("centre", False)
     table: dict[str, Any] = {
         "name": "paper",
-        "channel": {"symbol_rate": _RATE, "doppler": case.doppler, "snr_db": -to_db(noise).item()},
+        "channel": {"symbol_rate": _RATE, "doppler": case.doppler, "snr_db": -decibels(noise)},
         "estimator": keys,
     }
     if case.profile:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fadecore.model import Channel, Fading, LevinsonPredictor, MovingReceiver
-from fadecore.model.arrays import Floats
+from fadecore.model.arrays import Floats, to_db
 from fadecore.model.engine import Curve
 
-from .claims import Claim, Experiment, Section, at_least, designed, near, to_db
+from .claims import Claim, Experiment, Section, at_least, designed, near
 
 TITLE = "Heidari 2007: adaptive predictors"
 _DEPTH, _SKIPPED, _CHANNELS = 20, 3000, 4

@@ -6,23 +6,13 @@ import functools
 import numpy as np
 
 from fadecore.model import Channel, Design, Fading
-from fadecore.model.arrays import Floats
+from fadecore.model.arrays import Floats, to_db
 from fadecore.model.bounds import interpolation_errors, wiener_weights
 from fadecore.model.engine import Curve
 from fadecore.model.resonator_bank import ResonatorBank
 from fadecore.model.simulation import simulated_error
 
-from .claims import (
-    Claim,
-    Experiment,
-    Section,
-    at_least,
-    at_most,
-    crossing,
-    near,
-    single,
-    to_db,
-)
+from .claims import Claim, Experiment, Section, at_least, at_most, crossing, near, single
 from .esprit import esprit_prediction
 from .schmidt_bank import (
     DOPPLER,

@@ -8,20 +8,13 @@ from scipy.special import j0
 
 from fadecore.hdl.core import take_inventory
 from fadecore.model import Channel, Design, Fading
+from fadecore.model.arrays import decibels
 from fadecore.model.block_projection import BlockProjection
 from fadecore.model.designers.bem import BASES
 from fadecore.model.engine import Curve
 
 from . import schmidt_printed as printed
-from .claims import (
-    Claim,
-    Section,
-    at_least,
-    at_most,
-    designed,
-    near,
-    to_db,
-)
+from .claims import Claim, Section, at_least, at_most, designed, near
 
 RATE, DOPPLER, FRAME, BLOCK, SECTIONS = 11000, 55.56, 22, 264, 6
 NU = DOPPLER / RATE
@@ -118,7 +111,7 @@ def approximation() -> Section:
             Claim(
                 f"The bank's error, {spectrum} spectrum, {name}",
                 near(paper, within=1),
-                to_db(band.power @ error).item(),
+                decibels(band.power @ error),
                 reason=reason,
             )
             for (name, error), paper in zip(errors.items(), papers, strict=True)

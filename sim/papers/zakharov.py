@@ -8,23 +8,12 @@ from scipy.interpolate import BSpline
 from scipy.special import bernoulli
 
 from fadecore.model import Channel, Design, Spec
-from fadecore.model.arrays import Floats
+from fadecore.model.arrays import Floats, decibels, to_db
 from fadecore.model.engine import Curve
 from fadecore.model.polyphase import Polyphase
 from fadecore.model.spectrum import Jakes
 
-from .claims import (
-    Claim,
-    Experiment,
-    Section,
-    at_least,
-    at_most,
-    crossing,
-    designed,
-    near,
-    single,
-    to_db,
-)
+from .claims import Claim, Experiment, Section, at_least, at_most, crossing, designed, near, single
 
 TITLE = "Zakharov 2004: local splines"
 _SPACING = 128
@@ -103,7 +92,7 @@ def _table() -> Section:
         Claim(
             f"{row}, order {n}",
             near(paper, within=_ROUNDED),
-            to_db(ideal_errors(n, _GAMMA)[row]).item(),
+            decibels(ideal_errors(n, _GAMMA)[row]),
         )
         for row, values in _IDEAL_ROWS.items()
         for n, paper in zip(_ORDERS, values, strict=True)
@@ -216,9 +205,7 @@ def _series() -> Section:
         for n in _ORDERS:
             errors[f"order {n}, series"] = np.array([_series_errors(n, g)[row] for g in gammas])
             errors[f"order {n}, exact"] = np.array([ideal_errors(n, g)[row] for g in gammas])
-            series, exact = (
-                to_db(f(n, _GAMMA)[row]).item() for f in (_series_errors, ideal_errors)
-            )
+            series, exact = (decibels(f(n, _GAMMA)[row]) for f in (_series_errors, ideal_errors))
             reason = "Two terms of the series are too few at this sampling factor."
             claims.append(
                 Claim(

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from fadecore.model import Channel, Design, design
-from fadecore.model.arrays import Complexes, Floats
+from fadecore.model.arrays import Complexes, Floats, decibels, to_db
 from fadecore.model.designers.bem import BASES
 from fadecore.model.engine import Curve
 from fadecore.model.simulation import simulated_error
 
 from ..links import mc_cdma
 from ..running import run
-from .claims import Claim, Experiment, Section, at_least, crossing, designed, near, single, to_db
+from .claims import Claim, Experiment, Section, at_least, crossing, designed, near, single
 
 TITLE = "Zemen 2005: Slepian basis expansion"
 _BLOCK, _DIMENSION, _DESIGN_DOPPLER, _TOP_DOPPLER = 256, 5, 3.9e-3, 3.8e-3
@@ -123,9 +123,8 @@ def _noise(quick: bool) -> Section:
     ]
 
     def noise_gains(pilots: int) -> Floats:
-        noisy, clean = (
-            _errors(_estimator("slepian", pilots), _TOP_DOPPLER, s, quick) for s in (0, None)
-        )
+        core = _estimator("slepian", pilots)
+        noisy, clean = (_errors(core, _TOP_DOPPLER, s, quick) for s in (0, None))
         return (noisy - clean)[::2]
 
     reason = "D / J is a guide. With as few pilots as functions, the block's ends are extrapolated."
@@ -176,7 +175,7 @@ def _receiver(basis: str, users: int) -> Design:
                 "spacing": _CHIP_RATE / mc_cdma.SUBCARRIERS,
                 "delays_ns": (1e9 / _CHIP_RATE * taps).tolist(),
                 "powers_db": to_db(np.exp(-taps / 4)).tolist(),
-                "pilot_boost_db": to_db(users**2 / mc_cdma.SUBCARRIERS).item(),
+                "pilot_boost_db": decibels(users**2 / mc_cdma.SUBCARRIERS),
             },
             "frequency": {
                 "kind": "subspace",
@@ -201,7 +200,7 @@ def _link_task(users: int, first: int, points: Floats) -> dict[str, Any]:
         "Fourier": functools.partial(estimate, fourier, "float"),
     }
     actual = slepian.spec.channel.with_doppler(_LINK_DOPPLER * slepian.spec.channel.symbol_rate)
-    pilots, rates = _estimator("slepian", _LINK_PILOTS).reference.pilots, []
+    pilots, rates = slepian.reference.along_time.pilots, []
     for seed in range(first, first + _BLOCKS_IN_A_TASK):
         channel = slepian.reference.link(actual, seed=seed).generate(_BLOCK)
         noises = (mc_cdma.noise_power(point, _BLOCK, _LINK_PILOTS) for point in points)

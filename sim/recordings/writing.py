@@ -42,6 +42,7 @@ class ResultFile:
         sample_rate: float,
     ) -> None:
         self._name, self._shape, self._rate = name, shape, sample_rate
+        self._channels = math.prod(shape[1:])
         self._dtype, target = np.dtype("<f8" if is_real else "<c16"), Path(path)
         self._suffix, self._stem = target.suffix.lower(), target.stem
         converters = {
@@ -89,7 +90,7 @@ class ResultFile:
 
     def _chunks(self) -> Iterator[np.ndarray]:
         """[row, channel]."""
-        channels = math.prod(self._shape[1:])
+        channels = self._channels
         self._file.seek(0)
         while data := self._file.read(
             self._dtype.itemsize * channels * max(1, _SAMPLES_AT_ONCE // channels)
@@ -103,7 +104,7 @@ class ResultFile:
             global_info={
                 "core:datatype": "cf64_le" if self._dtype.kind == "c" else "rf64_le",
                 "core:sample_rate": self._rate,
-                "core:num_channels": math.prod(self._shape[1:]),
+                "core:num_channels": self._channels,
                 "core:description": f"The {self._name}, from fadecore",
             }
         )
@@ -122,7 +123,7 @@ class ResultFile:
                 archive.addfile(member, content)
 
     def _to_csv(self, target: IO[bytes]) -> None:
-        channels = math.prod(self._shape[1:])
+        channels = self._channels
         stems = ("I", "Q") if self._dtype.kind == "c" else (self._name,)
         names = (
             f"{stem}{channel if channels > 1 else ''}"
@@ -137,7 +138,7 @@ class ResultFile:
     def _to_mat(self, target: IO[bytes]) -> None:
         """Version 5, which every reader knows. Each part of each column is a run of its own."""
         rows = self._shape[0]
-        channels = math.prod(self._shape[1:])
+        channels = self._channels
         is_complex = self._dtype.kind == "c"
         name, part_bytes, double = self._name.encode(), 8 * rows * channels, 9
         heading = struct.pack("<IIII", 6, 8, 6 | COMPLEX_FLAG * is_complex, 0)
