@@ -13,14 +13,14 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import nnls
 
-from fadecore.boards.cost import estimate, lut_terms
-from fadecore.boards.families import LutWeights, Resources
-from fadecore.boards.flows import FLOWS, Flow
 from fadecore.boards.implementation import Implementation
+from fadecore.boards.synthesis.cost import estimate, lut_terms
+from fadecore.boards.synthesis.families import LutWeights, Resources
+from fadecore.boards.synthesis.flows import FLOWS, Flow
 from fadecore.hdl.core import take_inventory
 from fadecore.hdl.verilog import export
 from fadecore.model import Design, design
-from fadecore.sim.cache import cached, digest
+from fadecore.sim.support.cache import cached, digest
 
 TRACKER = (
     {"symbol_rate": 11000, "doppler": 55.56, "snr_db": 30},

@@ -9,8 +9,8 @@ import tempfile
 import tomllib
 from pathlib import Path
 
-from fadecore.boards.flows import FLOWS
 from fadecore.boards.implementation import Implementation
+from fadecore.boards.synthesis.flows import FLOWS
 from fadecore.hdl.core import Port
 from fadecore.sim import build
 

@@ -9,7 +9,7 @@ from scipy.special import j0
 from sionna.phy import config, ofdm
 
 from fadecore.model import Design, design
-from fadecore.model.ofdm.designing import centred_axis
+from fadecore.model.designers.ofdm.design import centred_axis
 from fadecore.sim import run
 
 SYMBOLS, SUBCARRIERS, SPACING, GRIDS = 29, 256, 4, 40

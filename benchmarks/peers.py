@@ -6,7 +6,7 @@ from fxpmath import Fxp
 
 from fadecore.model import Format
 from fadecore.model.arrays import Integers
-from fadecore.model.resonator_bank import FixedResonatorBank
+from fadecore.model.engines.resonator_bank import FixedResonatorBank
 
 _APY_ROUNDING = {
     "truncate": apy.QuantizationMode.TRN,

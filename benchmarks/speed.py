@@ -12,7 +12,7 @@ import numpy as np
 from peers import Apytypes, Fxpmath, track
 
 from fadecore.model import design
-from fadecore.sim.stimulus import fading_codes
+from fadecore.sim.checks.stimulus import fading_codes
 
 REPEATS = 5
 

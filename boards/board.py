@@ -10,10 +10,10 @@ from amaranth.lib.cdc import FFSynchronizer
 
 from fadecore.model import InputError
 
-from . import protocol
-from .flows import Flow
+from .bridge import protocol
+from .bridge.system import System
 from .pll import Pll, Setting
-from .system import System
+from .synthesis.flows import Flow
 
 _BAUD_TOLERANCE = 0.015
 _RESET_CLOCKS = 4096

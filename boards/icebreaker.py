@@ -3,8 +3,8 @@
 from amaranth_boards.icebreaker import ICEBreakerPlatform
 
 from .board import Board
-from .flows import ICE40_UP5K
 from .pll import Ice40PadPll
+from .synthesis.flows import ICE40_UP5K
 
 ICEBREAKER = Board(
     name="icebreaker",

@@ -10,11 +10,11 @@ from amaranth.back import rtlil
 from fadecore.hdl.core import Port
 
 from .board import Board, Top
-from .families import Resources
-from .flows import Flow
-from .harness import Harness
-from .netlist import Netlist
-from .toolchain import Routing, link, route, synthesise
+from .synthesis.families import Resources
+from .synthesis.flows import Flow
+from .synthesis.harness import Harness
+from .synthesis.netlist import Netlist
+from .synthesis.toolchain import Routing, link, route, synthesise
 
 _LINKED = "linked.json"
 

@@ -3,8 +3,8 @@
 from amaranth_boards.ulx3s import ULX3S_85F_Platform
 
 from .board import Board
-from .flows import ECP5_85F
 from .pll import Ecp5Pll
+from .synthesis.flows import ECP5_85F
 
 ULX3S_85F = Board(
     name="ulx3s-85f",

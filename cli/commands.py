@@ -9,10 +9,10 @@ from typing import Any
 
 from fadecore import sim
 from fadecore.hdl.verilog import describe
-from fadecore.sim.demo import demo as run_demo
-from fadecore.sim.fitting import summary
+from fadecore.sim.commands.demo import demo as run_demo
+from fadecore.sim.commands.fit import summary
+from fadecore.sim.commands.verify import Verification
 from fadecore.sim.recordings.recording import Recording
-from fadecore.sim.verification import Verification
 
 from .report import Report, table
 

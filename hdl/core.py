@@ -9,9 +9,9 @@ from amaranth.hdl import UnusedElaboratable
 
 from fadecore.model import Design
 
-from .engine import Figures
-from .engines import build_engine
-from .inventory import Inventory
+from .blocks.datapath import Figures
+from .blocks.inventory import Inventory
+from .engines.registry import build_engine
 from .packing import Packing
 from .shell import Shell
 

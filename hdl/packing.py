@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fadecore.model.arrays import Integers
-from fadecore.model.formats import Format
+from fadecore.model.fixed_point.formats import Format
 
 Beats = NDArray[np.uint8]
 """[beat, byte], lowest byte first."""

@@ -6,8 +6,8 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from .counters import count
-from .engine import Engine
+from .blocks.counters import count
+from .blocks.datapath import Engine
 from .packing import Packing
 
 

@@ -13,8 +13,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fadecore.model import Design, ToolError
 
+from .blocks.datapath import Figures
 from .core import Core, ports, stream_packings
-from .engine import Figures
 
 _ATTRIBUTES = "-remove generator -remove top -remove src -remove amaranth.hierarchy"
 # Amaranth's own export leaves `always @*` blocks, which Icarus under -g2012 does not run until

@@ -3,14 +3,14 @@
 The names here are the public ones; docs/python.md describes them.
 """
 
-from .adaptive.levinson import LevinsonPredictor
-from .channel import Channel
+from .channels.channel import Channel
+from .channels.fading import Fading
+from .channels.moving import MovingReceiver
 from .designs import Design, design
+from .engines.adaptive.levinson import LevinsonPredictor
 from .errors import FadecoreError, InputError, ToolError
-from .fading import Fading
-from .formats import Format
-from .moving import MovingReceiver
-from .spec import Spec, load_spec
+from .fixed_point.formats import Format
+from .specs.spec import Spec, load_spec
 
 __all__ = [
     "Channel",

@@ -3,12 +3,12 @@
 import dataclasses
 from typing import Any
 
-from .designer import Task
-from .designers import DESIGNERS
+from .designers.base import Task
 from .designers.baselines import Hold, Linear
+from .designers.ofdm.frequency import SlidingAcross, frequency_alternatives
+from .designers.registry import DESIGNERS
 from .designs import Design
-from .ofdm.across import SlidingAcross, frequency_alternatives
-from .ofdm.reference import Ofdm
+from .engines.ofdm.reference import Ofdm
 
 
 def alternatives(start: Design) -> list[dict[str, Any]]:

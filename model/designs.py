@@ -12,11 +12,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from .arrays import Floats, decibels
-from .channel import Channel
-from .engine import FixedDesign, FloatDesign
-from .engines import ENGINES
+from .channels.channel import Channel
+from .engines.base import FixedDesign, FloatDesign
+from .engines.registry import ENGINES
 from .errors import InputError
-from .spec import Spec, load_spec
+from .specs.spec import Spec, load_spec
 from .text import read_text
 from .word_lengths import choose_formats
 

@@ -6,11 +6,11 @@ from collections.abc import Callable, Container, Iterable, Mapping
 import numpy as np
 
 from .arrays import Floats
-from .engine import FixedDesign, FloatDesign
+from .engines.base import FixedDesign, FloatDesign
 from .errors import InputError
-from .formats import FormatRequest
+from .fixed_point.formats import FormatRequest
 from .keys import refuse_unknown
-from .spec import Spec
+from .specs.spec import Spec
 
 _ALLOWED_EXCESS = 10 ** (0.05 / 10) - 1
 _START_BITS = (16, 20, 24)

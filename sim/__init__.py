@@ -3,15 +3,15 @@
 The names here are the public ones; docs/python.md describes them.
 """
 
-from .building import build
-from .comparing import compare
-from .fitting import fit
-from .generation import generate, init
-from .papers.reproducing import reproduce
+from .commands.build import build
+from .commands.compare import compare
+from .commands.fit import fit
+from .commands.generate import generate, init
+from .commands.reproduce import reproduce
+from .commands.run import run
+from .commands.study import study
+from .commands.verify import verify
 from .recordings.opening import open_recording
-from .running import run
-from .verification import verify
-from .word_length.studying import study
 
 __all__ = [
     "build",

@@ -17,11 +17,11 @@ from fadecore.model import design
 from fadecore.model.arrays import Integers
 from fadecore.model.designs import DESIGN_FILE
 
-from . import stimulus
-from .accuracy import accuracy_failure, measure_accuracy
-from .core import GeneratedCore, stored_figures
-from .long_run import MOST_CLOCKS, long_run_failure, needs_long_run
-from .scoreboard import Scoreboard
+from .checks import stimulus
+from .checks.accuracy import accuracy_failure, measure_accuracy
+from .checks.long_run import MOST_CLOCKS, long_run_failure, needs_long_run
+from .checks.scoreboard import Scoreboard
+from .generated import GeneratedCore, stored_figures
 
 CLOCKS_PER_TEST = 2500
 

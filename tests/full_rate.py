@@ -4,8 +4,8 @@ import numpy as np
 
 from fadecore.boards.tools import call
 from fadecore.hdl.core import input_packing, output_packing
-from fadecore.sim.beats import from_hex, patience, to_hex
-from fadecore.sim.render import _TEMPLATES, render_verilog
+from fadecore.sim.reports.render import _TEMPLATES, render_verilog
+from fadecore.sim.simulators.beats import from_hex, patience, to_hex
 
 BENCH = """
 module bench;

@@ -10,11 +10,11 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from fadecore.model import InputError, design
-from fadecore.model.designers import DESIGNERS
-from fadecore.model.formats import ROUNDINGS
-from fadecore.model.ofdm.across import FREQUENCY_KINDS
-from fadecore.sim import stimulus
-from fadecore.sim.core import GeneratedCore
+from fadecore.model.designers.ofdm.frequency import FREQUENCY_KINDS
+from fadecore.model.designers.registry import DESIGNERS
+from fadecore.model.fixed_point.formats import ROUNDINGS
+from fadecore.sim.checks import stimulus
+from fadecore.sim.generated import GeneratedCore
 
 from full_rate import assert_exact_and_on_time
 

@@ -12,16 +12,16 @@ from pathlib import Path
 import pytest
 
 from fadecore import model, sim
-from fadecore.boards.cost import estimate
-from fadecore.boards.families import FAMILIES
+from fadecore.boards.synthesis.cost import estimate
+from fadecore.boards.synthesis.families import FAMILIES
 from fadecore.cli.arguments import parse
 from fadecore.cli.commands import COMMANDS
 from fadecore.hdl.core import take_inventory
-from fadecore.model.designers import DESIGNERS
-from fadecore.model.ofdm.across import FREQUENCY_KINDS
-from fadecore.model.ofdm.grid import Grid
-from fadecore.model.spec import Hardware
-from fadecore.sim.core import GeneratedCore
+from fadecore.model.designers.ofdm.frequency import FREQUENCY_KINDS
+from fadecore.model.designers.registry import DESIGNERS
+from fadecore.model.engines.ofdm.grid import Grid
+from fadecore.model.specs.spec import Hardware
+from fadecore.sim.generated import GeneratedCore
 
 from support import EXAMPLES, ROOT, small_tracker_spec
 

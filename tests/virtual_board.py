@@ -8,7 +8,7 @@ import subprocess
 import threading
 import tty
 
-from fadecore.sim.verilator import Verilator
+from fadecore.sim.simulators.verilator import Verilator
 
 # Standard input and output are the two wires. Standard error says when an LED lights.
 MAIN = r"""

@@ -6,9 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..channel import Channel
-from ..polyphase import Polyphase
+from fadecore.model.arrays import Floats, Integers
+from fadecore.model.channels.channel import Channel
+from fadecore.model.engines.polyphase import Polyphase
+
 from .interpolator import Sliding, example
 
 

@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.linalg
 
-from ..arrays import Floats
-from ..block_projection import BlockProjection
-from ..channel import Channel
-from ..designer import Designer, Task
-from ..errors import InputError
-from ..keys import key
+from fadecore.model.arrays import Floats
+from fadecore.model.channels.channel import Channel
+from fadecore.model.engines.block_projection import BlockProjection
+from fadecore.model.errors import InputError
+from fadecore.model.keys import key
+
+from .base import Designer, Task
 
 MAX_BLOCK, MAX_PILOTS, MAX_DIMENSION = 4096, 256, 64
 _USUAL_PILOTS = 16

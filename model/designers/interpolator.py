@@ -8,13 +8,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..bounds import wiener_weights
-from ..channel import Channel
-from ..designer import Designer, Task
-from ..errors import InputError
-from ..keys import key
-from ..polyphase import Polyphase
+from fadecore.model.arrays import Floats, Integers
+from fadecore.model.channels.bounds import wiener_weights
+from fadecore.model.channels.channel import Channel
+from fadecore.model.engines.polyphase import Polyphase
+from fadecore.model.errors import InputError
+from fadecore.model.keys import key
+
+from .base import Designer, Task
 
 MAX_TAPS = 64
 NOISE_FLOOR = 1e-14

@@ -15,16 +15,17 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..bounds import tracking_bound
-from ..channel import Channel
-from ..decision_directed import DecisionDirected
-from ..designer import Designer, Task, require_snr
-from ..engine import FloatDesign
-from ..errors import InputError
-from ..keys import key
-from ..resonator_bank import Loop, ResonatorBank
-from ..two_stage import TwoStage
+from fadecore.model.arrays import Floats
+from fadecore.model.channels.bounds import tracking_bound
+from fadecore.model.channels.channel import Channel
+from fadecore.model.engines.base import FloatDesign
+from fadecore.model.engines.resonator_bank import Loop, ResonatorBank
+from fadecore.model.engines.resonator_bank.decision_directed import DecisionDirected
+from fadecore.model.engines.resonator_bank.two_stage import TwoStage
+from fadecore.model.errors import InputError
+from fadecore.model.keys import key
+
+from .base import Designer, Task, require_snr
 from .interpolator import check_pilot_spacing
 
 MAX_WAVELENGTHS = 10

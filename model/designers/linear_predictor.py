@@ -6,11 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..adaptive.lms import LmsPredictor
-from ..bounds import wiener_weights
-from ..channel import Channel
-from ..designer import Designer, Task, require_snr
-from ..keys import key
+from fadecore.model.channels.bounds import wiener_weights
+from fadecore.model.channels.channel import Channel
+from fadecore.model.engines.adaptive.lms import LmsPredictor
+from fadecore.model.keys import key
+
+from .base import Designer, Task, require_snr
 
 HEIDARI_CHANNEL = {"symbol_rate": 1500, "doppler": 49.8, "snr_db": 10}
 """The paper's Table III, at 25 km/h."""

@@ -11,11 +11,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..adaptive.rays import RayKalman
-from ..channel import Channel
-from ..designer import Designer, Task, require_snr
-from ..errors import InputError
-from ..keys import key
+from fadecore.model.channels.channel import Channel
+from fadecore.model.engines.adaptive.rays import RayKalman
+from fadecore.model.errors import InputError
+from fadecore.model.keys import key
+
+from .base import Designer, Task, require_snr
 from .linear_predictor import HEIDARI_CHANNEL
 
 _PAPER_DOPPLER = 1 / 30

@@ -10,11 +10,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Floats
-from ..channel import Channel
-from ..errors import InputError
-from ..keys import key
-from ..polyphase import Polyphase
+from fadecore.model.arrays import Floats
+from fadecore.model.channels.channel import Channel
+from fadecore.model.engines.polyphase import Polyphase
+from fadecore.model.errors import InputError
+from fadecore.model.keys import key
+
 from .interpolator import MAX_TAPS, NOISE_FLOOR, Sliding, example
 
 

@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Floats
-from ..block_projection import BlockProjection
-from ..channel import Channel
-from ..errors import InputError
-from ..keys import key
+from fadecore.model.arrays import Floats
+from fadecore.model.channels.channel import Channel
+from fadecore.model.engines.block_projection import BlockProjection
+from fadecore.model.errors import InputError
+from fadecore.model.keys import key
+
 from .bem import MAX_BLOCK, MAX_DIMENSION, best_dimension
 from .interpolator import Interpolator, example
 

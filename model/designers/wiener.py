@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ..arrays import Floats
-from ..bounds import wiener_weights
-from ..channel import Channel
-from ..keys import key
-from ..polyphase import Polyphase
+from fadecore.model.arrays import Floats
+from fadecore.model.channels.bounds import wiener_weights
+from fadecore.model.channels.channel import Channel
+from fadecore.model.engines.polyphase import Polyphase
+from fadecore.model.keys import key
+
 from .interpolator import MAX_TAPS, NOISE_FLOOR, Sliding, example
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from fadecore.hdl.core import take_inventory
 from fadecore.model import Channel, Fading, Spec, design
 from fadecore.model.arrays import Floats, decibels
-from fadecore.model.engine import Curve, FloatDesign
-from fadecore.model.ofdm.reference import Ofdm
-from fadecore.model.running import Model
+from fadecore.model.engines.base import Curve, FloatDesign
+from fadecore.model.engines.models import Model
+from fadecore.model.engines.ofdm.reference import Ofdm
+from fadecore.sim.links import qam
+from fadecore.sim.recordings.alignment import aligned
 
-from ..alignment import aligned
-from ..links import qam
 from .claims import Claim, Experiment, Section, at_least, at_most, crossing, near, single
 
 TITLE = "Dong 2007: pilot interpolation in OFDM"

@@ -7,10 +7,10 @@ import numpy as np
 
 from fadecore.model import Channel, Design, Fading
 from fadecore.model.arrays import Floats, to_db
-from fadecore.model.bounds import interpolation_errors, wiener_weights
-from fadecore.model.engine import Curve
-from fadecore.model.resonator_bank import ResonatorBank
-from fadecore.model.simulation import simulated_error
+from fadecore.model.channels.bounds import interpolation_errors, wiener_weights
+from fadecore.model.engines.base import Curve
+from fadecore.model.engines.resonator_bank import ResonatorBank
+from fadecore.model.engines.simulated import simulated_error
 
 from .claims import Claim, Experiment, Section, at_least, at_most, crossing, near, single
 from .esprit import esprit_prediction

@@ -9,9 +9,9 @@ from scipy.special import j0
 from fadecore.hdl.core import take_inventory
 from fadecore.model import Channel, Design, Fading
 from fadecore.model.arrays import decibels
-from fadecore.model.block_projection import BlockProjection
 from fadecore.model.designers.bem import BASES
-from fadecore.model.engine import Curve
+from fadecore.model.engines.base import Curve
+from fadecore.model.engines.block_projection import BlockProjection
 
 from . import schmidt_printed as printed
 from .claims import Claim, Section, at_least, at_most, designed, near

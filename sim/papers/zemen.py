@@ -9,11 +9,11 @@ import numpy as np
 from fadecore.model import Channel, Design, design
 from fadecore.model.arrays import Complexes, Floats, decibels, to_db
 from fadecore.model.designers.bem import BASES
-from fadecore.model.engine import Curve
-from fadecore.model.simulation import simulated_error
+from fadecore.model.engines.base import Curve
+from fadecore.model.engines.simulated import simulated_error
+from fadecore.sim.commands.run import run
+from fadecore.sim.links import mc_cdma
 
-from ..links import mc_cdma
-from ..running import run
 from .claims import Claim, Experiment, Section, at_least, crossing, designed, near, single
 
 TITLE = "Zemen 2005: Slepian basis expansion"

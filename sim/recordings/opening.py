@@ -18,9 +18,9 @@ from numpy.typing import ArrayLike
 from fadecore.model import InputError
 from fadecore.model.arrays import Complexes
 from fadecore.model.keys import Rule
-from fadecore.model.spec import MAX_CHANNELS
+from fadecore.model.specs.spec import MAX_CHANNELS
+from fadecore.sim.support.files import PathLike
 
-from ..files import PathLike
 from . import matlab_files, numpy_files, raw_files, sigmf_files, text_files
 from .recording import Recording
 from .stored import Choices, StoredArray

@@ -8,7 +8,7 @@ import numpy as np
 
 from fadecore.model import InputError
 from fadecore.model.arrays import Complexes
-from fadecore.model.spec import MAX_CHANNELS
+from fadecore.model.specs.spec import MAX_CHANNELS
 
 _RATE_TOLERANCE = 0.01
 _AXIS_REMEDY = "if it is [channel, time], pass --time-axis 1"

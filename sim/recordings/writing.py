@@ -14,8 +14,8 @@ from typing import IO
 import numpy as np
 
 from fadecore.model import InputError
+from fadecore.sim.support.files import Outputs, PathLike
 
-from ..files import Outputs, PathLike
 from .matlab_files import COMPLEX_FLAG, HEADER_BYTES, MATRIX
 from .sigmf_files import DATA, META
 

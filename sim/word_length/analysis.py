@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fadecore.model import Design, Format, InputError, ranges
+from fadecore.model import Design, Format, InputError
 from fadecore.model.arrays import Floats, decibels
-from fadecore.model.engine import FixedDesign
+from fadecore.model.engines.base import FixedDesign
+from fadecore.model.fixed_point import ranges
+from fadecore.sim.checks import stimulus
 
-from .. import stimulus
 from .problem import Candidate, Problem
 from .scenarios import scored_outputs
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from fadecore.boards.families import Family, Resources
+from fadecore.boards.synthesis.families import Family, Resources
 from fadecore.model.arrays import Floats
+from fadecore.sim.support.cache import digest
+from fadecore.sim.support.executor import Workers
+from fadecore.sim.support.journal import Journal
+from fadecore.sim.support.progress import Progress
 
-from ..cache import digest
-from ..executor import Workers
-from ..journal import Journal
-from ..progress import Progress
 from . import measuring
 from .problem import Candidate, Problem
 from .scenarios import Scenario

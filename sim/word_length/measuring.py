@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from fadecore.boards.cost import estimate
-from fadecore.boards.families import Family
+from fadecore.boards.synthesis.cost import estimate
+from fadecore.boards.synthesis.families import Family
 from fadecore.hdl.core import take_inventory
 from fadecore.model import InputError
 from fadecore.model.arrays import to_components

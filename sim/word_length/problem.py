@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fadecore.model import Design, InputError, Spec
-from fadecore.model.formats import FormatRequest
+from fadecore.model.fixed_point.formats import FormatRequest
 from fadecore.model.word_lengths import complete_requests
 
 _ROUNDING_MARGIN = 1.05

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fadecore.boards.families import FAMILIES, Resources
-
-from ..plots import COLOURS, Plot
-from ..render import render
+from fadecore.boards.synthesis.families import FAMILIES, Resources
+from fadecore.sim.reports.plots import COLOURS, Plot
+from fadecore.sim.reports.render import render
 
 _LEAST_SHOWN_DB = 1e-3
 _LOSS_LABEL = "loss (dB), worst output and scenario"

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from fadecore.model.arrays import Floats, decibels
-from fadecore.model.formats import DEFAULT_ROUNDING
+from fadecore.model.fixed_point.formats import DEFAULT_ROUNDING
+from fadecore.sim.support.files import generator
 
-from ..files import generator
 from .evaluator import Evaluator, Loss
 from .measuring import CONFIDENCE
 from .problem import Candidate

@@ -11,12 +11,11 @@ import numpy as np
 
 from fadecore.model import Channel, Design, InputError
 from fadecore.model.arrays import Complexes, Floats, Integers, to_components
-from fadecore.model.engine import FloatDesign
-from fadecore.model.running import Model
-
-from ..input_check import check_recording
-from ..progress import log
-from ..recordings.recording import Recording
+from fadecore.model.engines.base import FloatDesign
+from fadecore.model.engines.models import Model
+from fadecore.sim.diagnosis.input_check import check_recording
+from fadecore.sim.recordings.recording import Recording
+from fadecore.sim.support.progress import log
 
 GROUPS = 32
 """Independent parts of a run, whose scatter gives the confidence interval."""

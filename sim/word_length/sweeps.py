@@ -8,7 +8,7 @@ import numpy as np
 
 from fadecore.model import InputError
 from fadecore.model.arrays import Floats
-from fadecore.model.formats import DEFAULT_ROUNDING, MIN_BITS, ROUNDINGS
+from fadecore.model.fixed_point.formats import DEFAULT_ROUNDING, MIN_BITS, ROUNDINGS
 
 from .evaluator import Evaluator
 from .problem import Candidate

@@ -4,7 +4,7 @@ import subprocess
 import pytest
 
 from fadecore.hdl.verilog import export
-from fadecore.sim.verilator import Verilator
+from fadecore.sim.simulators.verilator import Verilator
 
 from support import designed, spline_spec
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fadecore.model import InputError, design
-from fadecore.model.engines import ENGINES
+from fadecore.model.engines.registry import ENGINES
 
 from support import (
     ROOT,

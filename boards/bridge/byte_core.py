@@ -1,0 +1,85 @@
+"""The generated Verilog module, behind two streams of bytes."""
+
+from amaranth import Cat, ClockSignal, Instance, Module, ResetInserter, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from fadecore.hdl.blocks.counters import count
+from fadecore.hdl.core import input_packing, output_packing, side_streams, stream_packings
+from fadecore.model import Design
+
+
+class ByteCore(wiring.Component):
+    """Beats go lowest byte first, and `tlast` is made here. `restart` resets it a clock later.
+
+    Only registers face the core, so the bridge adds nothing to its critical paths.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        super().__init__(
+            {
+                "i": In(stream.Signature(8)),
+                "o": Out(stream.Signature(8)),
+                "ends_beat": Out(1),
+                "overflow": Out(1),
+                "restart": In(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        outer, m, design = Module(), Module(), self._design
+        offered, taken = Signal(input_packing(design).width, reset_less=True), Signal()
+        result = Signal(output_packing(design).width)
+        is_offered, is_answered, is_fetched = Signal(), Signal(), Signal()
+
+        arrives = self.i.valid & self.i.ready
+        in_input = count(m, "in_input", len(offered) // 8, arrives)
+        channel = count(m, "channel", design.spec.hardware.channels, is_offered & taken)
+        m.d.comb += self.i.ready.eq(~is_offered)
+        with m.If(arrives):
+            m.d.sync += [
+                offered.eq(Cat(offered[8:], self.i.payload)),
+                is_offered.eq(in_input.is_last),
+            ]
+        with m.Elif(taken):
+            m.d.sync += is_offered.eq(0)
+
+        # The core holds its beat while that is sent; the clock of `is_fetched` is a pause.
+        leaves = self.o.valid & self.o.ready
+        in_output = count(m, "in_output", len(result) // 8, leaves)
+        m.d.sync += [
+            self.o.payload.eq(result.word_select(in_output.value, 8)),
+            self.o.valid.eq(is_answered & ~leaves & ~is_fetched),
+            is_fetched.eq(leaves & in_output.is_last),
+        ]
+        m.d.comb += self.ends_beat.eq(in_output.is_last)
+
+        running = Signal()
+        outer.d.sync += running.eq(~self.restart)
+        outer.submodules.streams = ResetInserter(~running)(m)
+        # A side stream's value comes with every sample; the core takes it at the pilots alone.
+        sample_bits, side_ports = stream_packings(design)["s_axis"].width, []
+        for prefix in side_streams(design):
+            side_ports += [
+                ("i", f"{prefix}_tdata", offered[sample_bits:]),
+                ("i", f"{prefix}_tvalid", is_offered),
+                ("o", f"{prefix}_tready", Signal(name="unused_tready")),
+            ]
+        outer.submodules.core = Instance(
+            design.spec.name,
+            *side_ports,
+            i_aclk=ClockSignal(),
+            i_aresetn=running,
+            i_s_axis_tdata=offered[:sample_bits],
+            i_s_axis_tvalid=is_offered,
+            o_s_axis_tready=taken,
+            i_s_axis_tlast=channel.is_last,
+            o_m_axis_tdata=result,
+            o_m_axis_tvalid=is_answered,
+            i_m_axis_tready=is_fetched,
+            o_m_axis_tlast=Signal(name="unused_tlast"),
+            o_overflow=self.overflow,
+            o_framing_error=Signal(name="unused_framing_error"),
+        )
+        return outer

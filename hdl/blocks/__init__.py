@@ -1,0 +1,1 @@
+"""What datapaths are built of. Nothing here knows an engine."""

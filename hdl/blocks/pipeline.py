@@ -1,0 +1,331 @@
+"""A statically scheduled fixed-point pipeline.
+
+An engine writes its arithmetic once, as operations on `Word`s. The pipeline gives every
+operation a clock, delays operands to meet, sizes each register from the exact range of its
+value, and shares multipliers when tokens are more than one clock apart.
+
+Nothing here ever stalls. A token enters at time 0, and tokens enter a multiple of `interval`
+clocks apart; between them the datapath computes on rubbish that `valid` keeps from any effect.
+"""
+
+import heapq
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value, signed
+from amaranth.lib.memory import Memory
+
+from fadecore.model.fixed_point.formats import Format
+
+from .inventory import Inventory, Rom
+
+_FLAGS_PER_GATE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Word:
+    """An integer from `low` to `high` that stands for itself over 2**`fraction`.
+
+    `value` holds it from clock `time` of its token, for `hold` clocks. A constant has no time.
+    """
+
+    value: Value
+    low: int
+    high: int
+    fraction: int = 0
+    time: int = 0
+    hold: int = 1
+    zeros: int = 0
+    """Low bits that are known to be zero; only the inventory uses this."""
+
+    @property
+    def is_constant(self) -> bool:
+        return isinstance(self.value, Const)
+
+    @property
+    def shape(self) -> Shape:
+        return shape_for(self.low, self.high)
+
+
+def shape_for(low: int, high: int) -> Shape:
+    """The narrowest shape that holds a range; `Shape.cast` overflows on one of 63 bits."""
+    if low >= 0:
+        return Shape(max(1, high.bit_length()), signed=False)
+    return Shape(1 + max(~low, high).bit_length(), signed=True)
+
+
+class _Table(Memory):
+    """A ROM that is filled only when elaborated: that is slow, and no inventory needs it."""
+
+    def __init__(self, shape: Shape, codes: Sequence[int]) -> None:
+        super().__init__(shape=shape, depth=len(codes), init=[])
+        self._codes = codes
+
+    def elaborate(self, platform: object) -> object:
+        self.init = self._codes
+        return super().elaborate(platform)
+
+
+def constant(code: int, fraction: int = 0) -> Word:
+    return Word(Const(code), code, code, fraction, zeros=max(0, (code & -code).bit_length() - 1))
+
+
+def any_in(word_format: Format, count: int = 1) -> Word:
+    """The range and fraction of a sum of `count` values in a format, with no value yet."""
+    low, high = word_format.min_code * count, word_format.max_code * count
+    return Word(Const(0), low, high, word_format.fraction)
+
+
+def resized(value: Value, shape: Shape) -> Value:
+    """`value` cut or sign-extended to the width of `shape`."""
+    if len(value) >= shape.width:
+        return value[: shape.width]
+    return (value | Const(0, shape))[: shape.width]
+
+
+def shifted(value: Value, bits: int) -> Value:
+    """value * 2**bits, in wiring alone."""
+    return value.shift_left(bits) if bits else value
+
+
+class Pipeline:
+    """Builds registers into `m`. `beats[i]` is high in the clocks that are i modulo `interval`.
+
+    `valid` is high while a real token is at time 0. Call `finish` after the last operation.
+    """
+
+    def __init__(
+        self, m: Module, valid: Value, beats: Sequence[Value], inventory: Inventory
+    ) -> None:
+        self.m, self.inventory = m, inventory
+        self.interval = len(beats)
+        self._beats = beats
+        self.valid = Word(valid, 0, 1, hold=self.interval)
+        self._delayed: dict[Word, Word] = {}
+        self._names: Counter[str] = Counter()
+        self._controls = {self.valid}
+        self._saturations: list[Value] = []
+
+    def entering(self, value: Value, fraction: int = 0) -> Word:
+        """A value that comes with the token, and may fill its shape."""
+        shape = value.shape()
+        low = -(1 << shape.width - 1) if shape.signed else 0
+        high = low + (1 << shape.width) - 1
+        return Word(value, low, high, fraction, hold=self.interval)
+
+    def name(self, stem: str) -> str:
+        """A signal name that is new in this module."""
+        self._names[stem] += 1
+        return stem if self._names[stem] == 1 else f"{stem}_n{self._names[stem]}"
+
+    def beat(self, time: int) -> Value:
+        return self._beats[time % self.interval]
+
+    def register(self, name: str, word: Word, *, reset: bool = False) -> Word:
+        """Capture `word` at its own time. Datapath registers have no reset, so DSPs absorb them."""
+        captured = Signal(word.shape, name=self.name(name), reset_less=not reset)
+        self._load(captured, word.value, word.time)
+        return replace(word, value=captured, time=word.time + 1, hold=self.interval)
+
+    def register_always(self, name: str, word: Word) -> Word:
+        """As `register`, but loaded in every clock: it needs no enable, and holds for just one."""
+        captured = Signal(word.shape, name=self.name(name), reset_less=True)
+        self.inventory.register_bits += len(captured)
+        self.m.d.sync += captured.eq(word.value)
+        return replace(word, value=captured, time=word.time + 1, hold=1)
+
+    def at(self, word: Word, time: int) -> Value:
+        """`word` in clock `time` of its token, through a delay line that all its users share."""
+        if word.is_constant:
+            return word.value
+        assert time >= word.time, "a word is needed before it exists"
+        stem = getattr(word.value, "name", "word")
+        while time >= word.time + word.hold:
+            if word not in self._delayed:
+                is_control = word in self._controls
+                last = word.time + word.hold - 1
+                later = self.register(
+                    f"{stem}_t{last + 1}", replace(word, time=last), reset=is_control
+                )
+                self._delayed[word] = later
+                if is_control:
+                    self._controls.add(later)
+            word = self._delayed[word]
+        return word.value
+
+    def strobe(self, time: int, when: Word | None = None) -> Value:
+        """High for the one clock in which a real token, that has `when` set, is at `time`."""
+        strobe = self.at(self.valid, time) & self.beat(time)
+        return strobe if when is None else strobe & self.at(when, time)
+
+    def previous(self, name: str, word: Word) -> Word:
+        """`word` of the token before, which must have entered exactly one interval earlier."""
+        last = word.time + word.hold - 1
+        earlier = self.register(name, replace(word, time=last))
+        return replace(earlier, time=last + 1 - self.interval)
+
+    def latch(self, name: str, word: Word, when: Word) -> Word:
+        """`word` of the latest earlier token that had `when` set."""
+        latched = Signal(word.shape, name=self.name(name), reset_less=True)
+        self.inventory.register_bits += len(latched)
+        with self.m.If(self.strobe(word.time, when)):
+            self.m.d.sync += latched.eq(word.value)
+        return replace(word, value=latched, hold=1)
+
+    def combine(self, name: str, function: Callable[..., Value], *words: Word) -> Word:
+        """Any logic on `words`, such as a comparison, with a register after it."""
+        time = max(word.time for word in words)
+        value = function(*(self.at(word, time) for word in words))
+        self.inventory.select_bits += len(value)
+        return self.register(name, replace(self.entering(value), time=time))
+
+    def select(self, condition: Word, when_set: Word, otherwise: Word) -> Word:
+        """A multiplexer, with no register after it."""
+        if condition.is_constant:
+            return when_set if condition.low else otherwise
+        time = max(condition.time, when_set.time, otherwise.time)
+        value = Mux(self.at(condition, time), self.at(when_set, time), self.at(otherwise, time))
+        low, high = min(when_set.low, otherwise.low), max(when_set.high, otherwise.high)
+        if when_set.is_constant or otherwise.is_constant:
+            self.inventory.clear_bits += len(value)
+        else:
+            self.inventory.select_bits += len(value)
+        return Word(value, low, high, when_set.fraction, time)
+
+    def lookup(
+        self, name: str, codes: Sequence[int], fraction: int, index: Word, time: int
+    ) -> Word:
+        """`codes[index]` from a ROM, ready at `time` or as soon after as `index` allows."""
+        if len(set(codes)) == 1:
+            return constant(codes[0], fraction)
+        low, high = min(codes), max(codes)
+        rom = _Table(shape_for(low, high), codes)
+        self.m.submodules[self.name(name)] = rom
+        self.inventory.roms.append(Rom(shape_for(low, high).width, tuple(codes)))
+        port, asked = rom.read_port(), max(index.time, time - 1)
+        self.m.d.comb += [port.addr.eq(self.at(index, asked)), port.en.eq(self.beat(asked))]
+        return Word(port.data, low, high, fraction, asked + 1, self.interval)
+
+    def add(self, name: str, a: Word, b: Word, *, subtract: bool = False) -> Word:
+        """The exact a + b or a - b, a clock after the later of them."""
+        time, fraction = max(a.time, b.time), max(a.fraction, b.fraction)
+        a_shift, b_shift = fraction - a.fraction, fraction - b.fraction
+        left, right = shifted(self.at(a, time), a_shift), shifted(self.at(b, time), b_shift)
+        b_low, b_high = (-b.high, -b.low) if subtract else (b.low, b.high)
+        low = (a.low << a_shift) + (b_low << b_shift)
+        high = (a.high << a_shift) + (b_high << b_shift)
+        total = left - right if subtract else left + right
+        # Below the lowest bit of either operand, the other one only passes through.
+        a_bottom, b_bottom = a.zeros + a_shift, b.zeros + b_shift
+        passing = b_bottom if subtract else max(a_bottom, b_bottom)
+        self.inventory.adder_bits += max(0, shape_for(low, high).width - passing)
+        return self.register(name, Word(total, low, high, fraction, time))
+
+    def sum(self, name: str, words: Sequence[Word]) -> Word:
+        """An adder tree that always joins the two earliest words."""
+        terms = [word for word in words if word.low or word.high] or [words[0]]
+        queue = [(word.time, order, word) for order, word in enumerate(terms)]
+        heapq.heapify(queue)
+        while len(queue) > 1:
+            (_, _, a), (_, order, b) = heapq.heappop(queue), heapq.heappop(queue)
+            total = self.add(name, a, b)
+            heapq.heappush(queue, (total.time, order, total))
+        return queue[0][2]
+
+    def accumulate(self, name: str, word: Word, first: Word, steps: int) -> Word:
+        """The running sum over up to `steps` consecutive tokens, restarted where `first` is set."""
+        if steps == 1:
+            return word
+        low, high = min(word.low, 0) * steps, max(word.high, 0) * steps
+        total = Signal(shape_for(low, high), name=self.name(name), reset_less=True)
+        self.inventory.adder_bits += len(total)
+        self.inventory.select_bits += len(total)
+        self._load(total, Mux(self.at(first, word.time), 0, total) + word.value, word.time)
+        return Word(total, low, high, word.fraction, word.time + 1, self.interval)
+
+    def requantise(
+        self,
+        name: str,
+        word: Word,
+        target: Format,
+        *,
+        onto: Word | None = None,
+        when: Word | None = None,
+    ) -> Word:
+        """`word`, or the exact `onto` + `word`, rounded and saturated to `target`.
+
+        Only tokens with `when` set can raise the overflow flag. Where the range of the sum fits
+        the format, there is no saturation logic at all.
+        """
+        fraction = max(target.fraction, word.fraction, (onto or word).fraction)
+        drop = fraction - target.fraction
+        half = (1 << drop) >> 1 if target.rounding != "truncate" else 0
+        if onto is not None and half:
+            onto, half = self._with_half(onto, fraction, half, word.time)
+        if onto is not None:
+            word = self.add(f"{name}_sum", onto, word)
+        if half:
+            word = self.add(f"{name}_rounded", word, constant(half, fraction))
+
+        up = fraction - word.fraction
+        low, high = word.low << up >> drop, word.high << up >> drop
+        exact = Signal(
+            signed(max(drop + target.bits, len(word.value) + up + 1)),
+            name=self.name(f"{name}_exact"),
+        )
+        self.m.d.comb += exact.eq(shifted(word.value, up))
+        code: Value = exact[drop : drop + target.bits]
+        if target.rounding == "half-even" and drop:
+            # Half was added, so a tie has left nothing below; clearing bit 0 then makes it even.
+            code = Cat(code[0] & exact[:drop].any(), code[1:])
+        fits = target.min_code <= low and high <= target.max_code
+        if not fits:
+            above = exact[drop + target.bits - 1 :]
+            saturates = above.any() & ~above.all()
+            limit = Mux(exact[-1], 1 << target.bits - 1, target.max_code)
+            code = Mux(saturates, limit, code)
+            self.inventory.select_bits += target.bits + 2
+            self.flag(f"{name}_saturated", saturates & self.strobe(word.time, when))
+        result = replace(any_in(target), value=code.as_signed(), time=word.time, hold=word.hold)
+        if fits and target.rounding != "half-even":
+            return self.named(name, result)
+        return self.register(name, result)
+
+    def named(self, name: str, word: Word) -> Word:
+        """The same word on a wire with a name."""
+        wire = Signal(word.shape, name=self.name(name))
+        self.m.d.comb += wire.eq(word.value)
+        return replace(word, value=wire)
+
+    def _load(self, register: Signal, value: Value, time: int) -> None:
+        self.inventory.register_bits += len(register)
+        if self.interval == 1:
+            self.m.d.sync += register.eq(value)
+        else:
+            with self.m.If(self.beat(time)):
+                self.m.d.sync += register.eq(value)
+
+    def _with_half(self, word: Word, fraction: int, half: int, time: int) -> tuple[Word, int]:
+        """Put the rounding constant into the zeros below `word` if it fits there: no adder."""
+        room = fraction - word.fraction
+        if half >> room:
+            return word, half
+        time = max(time, word.time)
+        value = Cat(Const(half, room), self.at(word, time)).as_signed()
+        low, high = word.low << room | half, word.high << room | half
+        return Word(value, low, high, fraction, time, zeros=half.bit_length() - 1), 0
+
+    def flag(self, name: str, event: Value) -> None:
+        """Count `event` as a saturation."""
+        flag = Signal(name=self.name(name))
+        self.m.d.sync += flag.eq(event)
+        self._saturations.append(flag)
+
+    def finish(self) -> Value:
+        """Returns a pulse that follows, a few clocks later, any saturation of a real token."""
+        while len(self._saturations) > 1:
+            events, self._saturations = self._saturations, []
+            for start in range(0, len(events), _FLAGS_PER_GATE):
+                self.flag("any_saturated", Cat(events[start : start + _FLAGS_PER_GATE]).any())
+        return self._saturations[0] if self._saturations else Const(0)

@@ -1,0 +1,1 @@
+"""Each engine in hardware, under the name that it has in `fadecore.model.engines`."""

@@ -1,0 +1,132 @@
+"""The processor's one operation: c + a b, shifted, rounded and limited."""
+
+import functools
+import operator
+from collections.abc import Mapping
+from dataclasses import replace
+
+from amaranth import Cat, Const, Mux, Signal, Value
+
+from fadecore.hdl.blocks.multipliers import Multipliers
+from fadecore.hdl.blocks.pipeline import Pipeline, Word, shifted
+from fadecore.model.engines.microcode.instructions import TABLE_BITS, Ending, Mode
+from fadecore.model.engines.microcode.program import Program
+
+from .control import headroom
+from .rom import read_pairs
+
+
+class Arithmetic:
+    """`result` is a pair of words, from `operands` "a", "b" and "c", which are pairs too."""
+
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        design: Program,
+        operation: Mapping[str, Word],
+        operands: Mapping[str, Word],
+    ) -> None:
+        self._pipeline, self._design, self._operation = pipeline, design, operation
+        self._bits = bits = design.formats["word"].bits
+        products = self._products(operands["a"], operands["b"])
+        addends = self.parts(pipeline.register("c_word", operands["c"]))
+        result = Signal(2 * bits, reset_less=True, name="result")
+        real, imag = (
+            self._limited(self._total(product, addend, result.word_select(part, bits)), part)
+            for part, (product, addend) in enumerate(zip(products, addends, strict=True))
+        )
+        competes = pipeline.at(self._continues(Mode.LARGEST), real.time)
+        is_larger = real.value > result[:bits].as_signed()
+        with pipeline.m.If(pipeline.strobe(real.time) & (is_larger | ~competes)):
+            pipeline.m.d.sync += result.eq(Cat(real.value, imag.value))
+        self.result = replace(pipeline.entering(result), time=real.time + 1)
+
+    def parts(self, pair: Word, fraction: int = 0) -> list[Word]:
+        halves = (pair.value.word_select(part, len(pair.value) // 2) for part in (0, 1))
+        words = (self._pipeline.entering(half.as_signed(), fraction) for half in halves)
+        return [replace(word, time=pair.time, hold=pair.hold) for word in words]
+
+    def _continues(self, mode: Mode) -> Word:
+        """Whether this is a later operation of an instruction in that mode."""
+        fields = (self._operation[name] for name in ("is_first", "mode"))
+        return self._pipeline.combine(mode.name.lower(), lambda f, m: ~f & (m == mode), *fields)
+
+    def _factors(self, a: Word, b: Word) -> list[list[Word]]:
+        """The top bits of a and of b, or what a table makes of b."""
+        pipeline = self._pipeline
+        bits = self._bits
+        factor_bits = self._design.formats["factor"].bits
+
+        def tops(pair: Value) -> Value:
+            return Cat(pair.word_select(part, bits)[-factor_bits:] for part in (0, 1))
+
+        def choose(table: Value, *choices: Value) -> Value:
+            gated = (Mux(table == number, choice, 0) for number, choice in enumerate(choices))
+            return functools.reduce(operator.or_, gated)
+
+        entry, choices = b.value[bits - TABLE_BITS : bits], [pipeline.combine("b_top", tops, b)]
+        for number, table in enumerate(self._design.tables, 1):
+            found = read_pairs(pipeline, f"table{number}", table, factor_bits, entry)
+            choices.append(replace(pipeline.entering(found), time=b.time + 2, hold=1))
+        pipeline.inventory.select_bits += factor_bits * len(choices)
+        chosen = pipeline.combine("b_factor", choose, self._operation["table"], *choices)
+        return [self.parts(pipeline.combine("a_factor", tops, a)), self.parts(chosen)]
+
+    def _products(self, a: Word, b: Word) -> list[Word]:
+        """The two parts of a b or a conj(b), at the same time."""
+        pipeline, ((a_i, a_q), (b_i, b_q)) = self._pipeline, self._factors(a, b)
+        pool = Multipliers(pipeline, "multiplier", 2)
+        rr, ii, ir, ri = (
+            pipeline.register("partial", pool.multiply("product", x, y))
+            for x, y in ((a_i, b_i), (a_q, b_q), (a_q, b_i), (a_i, b_q))
+        )
+        pool.finish()
+        pipeline.inventory.adder_bits += 4 * len(rr.value)
+        conjugate = self._operation["conjugate"]
+        conjugate = replace(conjugate, value=pipeline.at(conjugate, ri.time), time=ri.time, hold=1)
+        return [
+            pipeline.combine("product_i", lambda f, x, y: Mux(f, x + y, x - y), conjugate, rr, ii),
+            pipeline.combine("product_q", lambda f, x, y: Mux(f, x - y, x + y), conjugate, ir, ri),
+        ]
+
+    def _total(self, product: Word, addend: Word, before: Value) -> Word:
+        """The product keeps one bit below a word's. Its complement, and a 1, round a negation."""
+        pipeline, leftmost = self._pipeline, headroom(self._design)
+        shift, negate, halve = (self._operation[name] for name in ("shift", "negate", "halve"))
+
+        def coarse(value: Value, amount: Value) -> Value:
+            return shifted(value, leftmost) >> Cat(Const(0, 2), amount[2:])
+
+        def fine(value: Value, amount: Value, is_negated: Value) -> Value:
+            return Mux(is_negated, ~(value >> amount[:2]), value >> amount[:2])
+
+        def add(chains: Value, own: Value, aligned: Value) -> Value:
+            chosen = Mux(chains, before.as_signed(), own)
+            return (Cat(Const(1), chosen).as_signed() + aligned)[1:].as_signed()
+
+        product = pipeline.combine("coarse", coarse, product, shift)
+        product = pipeline.combine("aligned", fine, product, shift, negate)
+        addend = pipeline.combine("addend", lambda h, x: Mux(h, x >> 1, x), halve, addend)
+        pipeline.inventory.select_bits += 3 * len(product.value)
+        pipeline.inventory.adder_bits += len(product.value)
+        return pipeline.combine("total", add, self._continues(Mode.SUM), addend, product)
+
+    def _limited(self, total: Word, part: int) -> Word:
+        pipeline, bits = self._pipeline, self._bits
+
+        def has(*endings: Ending) -> Word:
+            ending = self._operation["ending"]
+            return pipeline.combine("ending", lambda e: Cat(e == x for x in endings).any(), ending)
+
+        def is_outside(value: Value) -> Value:
+            return value[bits - 1 :].any() & ~value[bits - 1 :].all()
+
+        def limit(value: Value, wraps: Value, clears: Value) -> Value:
+            extreme = Mux(value[-1], 1 << bits - 1, (1 << bits - 1) - 1)
+            code = Mux(is_outside(value) & ~wraps, extreme, value[:bits])
+            return Mux(clears if part else clears & value[-1], 0, code).as_signed()
+
+        is_flagged = pipeline.strobe(total.time, has(Ending.FLAGGED))
+        pipeline.flag("saturated", is_flagged & is_outside(total.value))
+        clears = has(Ending.REAL, Ending.POSITIVE, Ending.ANGLE) if part else has(Ending.POSITIVE)
+        return pipeline.combine("limited", limit, total, has(Ending.ANGLE), clears)

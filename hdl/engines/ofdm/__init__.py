@@ -1,0 +1,1 @@
+"""The OFDM estimator in hardware: bit for bit `fadecore.model.engines.ofdm`."""

@@ -1,0 +1,37 @@
+"""The registry of engines in hardware, by the type of their fixed-point design."""
+
+from collections.abc import Callable
+from typing import Any
+
+from fadecore.hdl.blocks.datapath import Engine
+from fadecore.model.engines.base import FixedDesign
+from fadecore.model.engines.block_projection import FixedBlockProjection
+from fadecore.model.engines.microcode.program import Program
+from fadecore.model.engines.ofdm.fixed import FixedOfdm
+from fadecore.model.engines.polyphase import FixedPolyphase
+from fadecore.model.engines.resonator_bank import FixedResonatorBank
+from fadecore.model.engines.resonator_bank.decision_directed import FixedDecisionDirected
+from fadecore.model.engines.resonator_bank.two_stage import FixedTwoStage
+
+from .block_projection import BlockProjection
+from .microcode import Processor
+from .ofdm.estimator import Ofdm
+from .polyphase import Polyphase
+from .resonator_bank.bank import ResonatorBank
+from .resonator_bank.decision_directed import DecisionDirected
+from .resonator_bank.two_stage import TwoStage
+
+
+def build_engine(design: FixedDesign, channels: int, clocks_per_sample: int) -> Engine:
+    return _ENGINES[type(design)](design, channels, clocks_per_sample)
+
+
+_ENGINES: dict[type[FixedDesign], Callable[[Any, int, int], Engine]] = {
+    FixedResonatorBank: ResonatorBank,
+    FixedDecisionDirected: DecisionDirected,
+    FixedTwoStage: TwoStage,
+    Program: Processor,
+    FixedPolyphase: Polyphase,
+    FixedBlockProjection: BlockProjection,
+    FixedOfdm: lambda design, _, clocks: Ofdm(design, clocks, build_engine),
+}

@@ -1,0 +1,1 @@
+"""The resonator bank, and the two engines that are made of it."""

@@ -1,0 +1,50 @@
+"""The two-stage predictor in hardware: bit for bit the model of the same name.
+
+To the second bank, each of a channel's decimated streams is just one more channel.
+"""
+
+from dataclasses import replace
+
+from amaranth import Cat
+
+from fadecore.hdl.blocks import flow
+from fadecore.hdl.blocks.datapath import Engine
+from fadecore.model.engines.resonator_bank.two_stage import FixedTwoStage
+
+from .bank import ResonatorBank, fold
+
+_SPARE_PLACES = 8
+
+
+class TwoStage(Engine):
+    """The banks are folded alike, so they keep in step."""
+
+    def __init__(self, design: FixedTwoStage, channels: int, clocks_per_sample: int) -> None:
+        super().__init__(design.formats["input"], design.outputs)
+        m, first = self.module, ResonatorBank(design.first, channels, clocks_per_sample)
+        interval = first.folding.interval
+        folding = fold(design.second, len(first.folding.lanes), interval)
+        second = ResonatorBank(
+            design.second, channels * design.decimation, clocks_per_sample, folding
+        )
+        self.contain({"first": first, "second": second})
+        under_way = second.figures.latency // folding.clocks + _SPARE_PLACES
+        estimates = self.fifo("estimates", first.o.payload.shape(), under_way)
+        flow.feed(m, self.i, first.i)
+        m.d.comb += [
+            first.o.ready.eq(second.i.ready & estimates.i.ready),
+            second.i.valid.eq(first.o.valid & estimates.i.ready),
+            estimates.i.valid.eq(flow.moves(first.o)),
+            *(sink.payload.eq(first.o.payload.as_value()) for sink in (second.i, estimates.i)),
+            self.o.valid.eq(second.o.valid),
+            self.o.payload.eq(Cat(estimates.o.payload, second.o.payload)),
+            second.o.ready.eq(self.o.ready),
+            estimates.o.ready.eq(flow.moves(self.o)),
+        ]
+        to_second = first.figures.latency + -first.figures.latency % interval
+        self.figures = replace(
+            first.figures,
+            latency=to_second + second.figures.latency,
+            multipliers=len(self.inventory.multipliers),
+            state_bits=first.figures.state_bits + second.figures.state_bits,
+        )

@@ -1,1 +1,0 @@
-"""The OFDM estimator in hardware: bit for bit `fadecore.model.ofdm`."""

@@ -1,0 +1,1 @@
+"""Fading channels: their statistics, generators of them, and the bounds that they set."""

@@ -1,0 +1,76 @@
+"""What a designer is: the `[estimator]` table of one kind, and the mathematics behind it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from fadecore.model.channels.channel import Channel
+from fadecore.model.engines.base import FloatDesign
+from fadecore.model.errors import InputError
+from fadecore.model.keys import Table
+
+
+class Task(NamedTuple):
+    """What an estimator is given and asked for: the `pilots` of each `period`, and a `horizon`.
+
+    With `has_decisions`, the symbols between the pilots are QPSK, and may be used too.
+    """
+
+    period: int
+    pilots: tuple[int, ...]
+    horizon: int
+    has_decisions: bool
+
+    @classmethod
+    def of(cls, design: FloatDesign) -> "Task":
+        period, horizon = design.period * design.known_spacing, max(design.horizons.values())
+        return cls(period, design.pilots, horizon, design.known_spacing > 1)
+
+    @property
+    def spacing(self) -> int | None:
+        """Symbols from pilot to pilot, if that is always the same."""
+        steps = set(np.diff([*self.pilots, self.pilots[0] + self.period]).tolist())
+        return steps.pop() if len(steps) == 1 else None
+
+
+@dataclass(frozen=True)
+class Designer(Table, ABC):
+    """Subclasses declare their keys as fields, and are registered in `designers`."""
+
+    path: ClassVar[str] = "estimator"
+    kind: ClassVar[str]
+    title: ClassVar[str]
+    """A noun phrase for headers and datasheets."""
+    example: ClassVar[Mapping[str, Any]]
+    """The spec that `fadecore init` writes, without the `kind`."""
+
+    @classmethod
+    def starter(cls) -> dict[str, Any]:
+        return {**cls.example, "estimator": {"kind": cls.kind, **cls.example["estimator"]}}
+
+    @classmethod
+    @abstractmethod
+    def alternatives(cls, channel: Channel, task: Task) -> list[dict[str, Any]]:
+        """Keys of this kind that are worth comparing for `task`; none if it does not suit."""
+
+    @abstractmethod
+    def check(self, channel: Channel) -> None:
+        """Raise an InputError if this estimator cannot serve `channel`."""
+
+    @abstractmethod
+    def design(self, channel: Channel) -> FloatDesign: ...
+
+    def design_from_reset(self, channel: Channel, first_pilot: int) -> FloatDesign:
+        """The design for a stream that starts `first_pilot` symbols before its first input."""
+        return self.design(channel)
+
+
+def require_snr(channel: Channel) -> None:
+    if channel.snr_db is None:
+        raise InputError(
+            "channel.snr_db is missing: a tracker needs the signal-to-noise ratio of its "
+            "input; for a nearly noise-free one, write snr_db = 60"
+        )

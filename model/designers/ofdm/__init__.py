@@ -1,0 +1,1 @@
+"""Designing an OFDM estimator: one designer along time, and one along frequency."""

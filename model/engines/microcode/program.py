@@ -1,0 +1,164 @@
+"""A program with its formats: the fixed-point form of an adaptive estimator."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from fadecore.model.arrays import Floats, Integers, frozen
+from fadecore.model.channels.channel import Channel
+from fadecore.model.engines.base import FixedDesign, FloatDesign, NoisePath
+from fadecore.model.engines.models import FixedModel
+from fadecore.model.engines.simulated import SimulatedDesign
+from fadecore.model.engines.stored import read_part
+from fadecore.model.errors import InputError
+from fadecore.model.fixed_point.requantise import KERNEL_BITS, Requantiser, Term, plan_requantiser
+
+from .instructions import MAIN_ENTRY, TABLE_BITS, Ending, Flow, Instruction, Mode, Space
+
+
+@dataclass(frozen=True, eq=False)
+class Program(FixedDesign):
+    """`instructions` [address, field] run on words of the format "word", from `reference`.
+
+    Every sample takes `slots`, which is enough for the longest way through. `private` and
+    `scratch` count words. An output is the latest result marked for it, times 2**its scale.
+    """
+
+    reference: SimulatedDesign
+    instructions: Integers
+    constants: Integers
+    tables: Integers
+    private: int
+    scratch: int
+    slots: int
+    output_scales: Integers
+
+    def __post_init__(self) -> None:
+        for name, ndim in (
+            ("instructions", 2),
+            ("constants", 2),
+            ("tables", 3),
+            ("output_scales", 1),
+        ):
+            object.__setattr__(self, name, frozen(getattr(self, name), np.int64, ndim))
+        self.check_coefficients("word", self.constants)
+        self.check_coefficients("factor", self.tables)
+        shapes = (self.constants.shape[1:], self.tables.shape[1:], self.output_scales.shape)
+        if shapes != ((2,), (1 << TABLE_BITS, 2), (len(self.outputs),)):
+            raise ValueError("the sizes of the program's tables disagree")
+        if len(self.listing) <= MAIN_ENTRY or not all(map(self._is_sound, self.listing)):
+            raise ValueError("an instruction is out of range")
+        bits = 2 * self.formats["factor"].bits + max(0, -min(map(self.product_shift, self.listing)))
+        if max(bits, self.formats["word"].bits) + 3 > KERNEL_BITS:
+            raise InputError(
+                f"formats word and factor need a {bits + 3}-bit intermediate, and the bit-accurate "
+                f"model is exact up to {KERNEL_BITS}: shorten them in [formats]"
+            )
+        self.output_plans()
+
+    def _is_sound(self, instruction: Instruction) -> bool:
+        """The kernel does not check its addresses."""
+        sizes = (self.private, self.scratch, len(self.constants), 1)
+        limits = {"table": len(self.tables), "output": len(self.outputs), "mode": max(Mode)}
+        limits |= {
+            "ending": max(Ending),
+            "flow": max(Flow),
+            "halve": 1,
+            "target_space": Space.SCRATCH,
+        }
+        return (
+            min(value for name, value in instruction._asdict().items() if name != "shift") >= 0
+            and instruction.count > 0
+            and all(getattr(instruction, name) <= limit for name, limit in limits.items())
+            and all(
+                space < len(sizes) and address + stride * (instruction.count - 1) < sizes[space]
+                for space, address, stride in instruction.operands()
+            )
+        )
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        return super().from_json({**stored, "reference": read_part(stored["reference"], False)})
+
+    @cached_property
+    def listing(self) -> list[Instruction]:
+        return [Instruction(*fields) for fields in self.instructions.tolist()]
+
+    def product_shift(self, instruction: Instruction) -> int:
+        """The bits that a product drops, or gains if negative, to leave one below a word's."""
+        word, factor = self.formats["word"].bits, self.formats["factor"].bits
+        return min(2 * (factor - 1) - word + instruction.shift, 2 * factor)
+
+    def output_fractions(self) -> list[int]:
+        """The fraction bits of the word behind each output."""
+        return (self.formats["word"].bits - 1 - self.output_scales).tolist()
+
+    def output_plans(self) -> list[Requantiser]:
+        peak = -self.formats["word"].min_code
+        outputs = zip(self.output_fractions(), self.outputs.items(), strict=True)
+        return [
+            plan_requantiser([Term(peak, f)], word, f"word and {n}") for f, (n, word) in outputs
+        ]
+
+    @property
+    def realised(self) -> FloatDesign:
+        return self.reference
+
+    def model(self, channels: int = 1) -> FixedModel:
+        return _Model(self, channels)
+
+    def noise_paths(self, channel: Channel) -> list[NoisePath]:
+        return []
+
+    def rounding_noise(self, channel: Channel) -> dict[str, Floats]:
+        """Simulation cannot tell the roundings apart, so all are put down to the word."""
+        excess = self.predicted_error(channel) - self.reference.predicted_error(channel)
+        return {"word": np.maximum(excess, 0), "bias": 0 * excess}
+
+    def predicted_error(self, channel: Channel) -> Floats:
+        if channel not in self._errors:
+            self._errors[channel] = self.reference.simulate(self.model, channel)
+        return self._errors[channel]
+
+    @cached_property
+    def _errors(self) -> dict[Channel, Floats]:
+        return {}
+
+
+class _Model(FixedModel):
+    def __init__(self, design: Program, channels: int) -> None:
+        super().__init__(design, channels)
+        self._design, self._is_fresh, self._plans = design, True, design.output_plans()
+        self._private = np.zeros((channels, design.private, 2), np.int64)
+        self._instructions = np.array(
+            [each._replace(shift=design.product_shift(each)) for each in design.listing]
+        )
+
+    def process_codes(self, codes: Integers) -> Integers:
+        from fadecore.model.fixed_point.kernels import complex_product
+
+        from .interpreter import interpret
+
+        design, formats = self._design, self._design.formats
+        word, factor = formats["word"].bits, formats["factor"].bits
+        gain = word - formats["input"].bits
+        words, saturations = interpret(
+            np.ascontiguousarray(codes << max(gain, 0) >> max(-gain, 0)),
+            self._is_fresh,
+            self._instructions,
+            self._private,
+            design.constants,
+            design.tables,
+            (design.scratch, design.slots, len(self._plans), word, factor),
+        )
+        self._is_fresh &= not len(codes)
+        self.saturations += saturations
+        one = np.tile([1, 0], (codes.size // 2, 1))
+        for index, plan in enumerate(self._plans):
+            rounded, saturations = complex_product(words[index].reshape(-1, 2), one, plan)
+            words[index] = rounded.reshape(codes.shape)
+            self.saturations += saturations
+        return words

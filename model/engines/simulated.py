@@ -1,0 +1,90 @@
+"""Errors by seeded simulation, for estimators that have no closed form."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from fadecore.model.arrays import Complexes, Floats
+from fadecore.model.channels.bounds import tracking_bound
+from fadecore.model.channels.channel import Channel
+
+from .base import Curve, FloatDesign
+from .models import Model
+
+_CHANNELS, _SCORED_ROWS = 12, 2500
+
+
+def squared_errors(
+    design: FloatDesign, truth: Complexes, outputs: dict[str, Complexes], skipped: int = 0
+) -> Floats:
+    """Each scored output's mean squared error, from the row `skipped` on.
+
+    `outputs` are a model's rows from its reset, and `truth` starts at the same symbol.
+    """
+    errors = []
+    for name, horizon in design.horizons.items():
+        ahead = horizon - design.lag
+        rows = np.arange(max(skipped, -ahead), min(len(outputs[name]), len(truth) - ahead))
+        errors.append(np.mean(np.abs(outputs[name][rows] - truth[rows + ahead]) ** 2))
+    return np.array(errors)
+
+
+def simulated_error(
+    design: FloatDesign,
+    model: Callable[[int], Model],
+    channel: Channel,
+    *,
+    periods: int,
+    channels: int,
+    seed: int = 0,
+) -> Floats:
+    """The error over the channel's power, on `periods` after `design` has settled."""
+    link, symbols = design.link(channel, channels, seed=seed), design.period * design.settling
+    truth = link.generate(symbols + periods * design.period + max(design.horizons.values()))
+    inputs = link.observe(truth[: symbols + periods * design.period])
+    return squared_errors(design, truth, model(channels).process(inputs), symbols) / channel.rms**2
+
+
+class SimulatedDesign(FloatDesign):
+    """An estimator that adapts. Its errors are those of one seeded simulation."""
+
+    is_simulated: ClassVar[bool] = True
+
+    @property
+    def is_linear(self) -> bool:
+        return False
+
+    def simulate(self, model: Callable[[int], Model], channel: Channel) -> Floats:
+        return simulated_error(self, model, channel, periods=_SCORED_ROWS, channels=_CHANNELS)
+
+    def predicted_error(self, channel: Channel) -> Floats:
+        if channel not in self._errors:
+            self._errors[channel] = self.simulate(self.model, channel)
+        return self._errors[channel]
+
+    @cached_property
+    def _errors(self) -> dict[Channel, Floats]:
+        return {}
+
+    def bound(self, channel: Channel) -> Floats:
+        """For a filter that is fixed. One that learns a few rays can do far better."""
+        return tracking_bound(channel, list(self.horizons.values()))
+
+    def curves(self, channel: Channel) -> list[Curve]:
+        rows = self.settling + _SCORED_ROWS
+        link = self.link(channel, _CHANNELS)
+        truth = link.generate(rows + max(self.horizons.values()))
+        outputs = self.model(_CHANNELS).process(link.observe(truth[:rows]))
+        errors = {}
+        for name, horizon in self.horizons.items():
+            squares = np.mean(np.abs(outputs[name] - truth[horizon:][:rows]) ** 2, axis=1)
+            errors[name] = (
+                np.array([s.mean() for s in np.array_split(squares, 50)]) / channel.rms**2
+            )
+        times = (np.arange(50) + 0.5) * rows / 50
+        return [Curve("Error after a reset", "samples", times, errors)]
+
+    def facts(self) -> dict[str, str]:
+        return {"Folding": "a program on one datapath; hardware.clocks_per_sample has no effect"}

@@ -1,0 +1,1 @@
+"""Number formats, rounding, and the integer kernels of the bit-accurate models."""

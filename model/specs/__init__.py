@@ -1,0 +1,1 @@
+"""The spec: reading it, checking it, and writing a commented one to start from."""

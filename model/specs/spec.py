@@ -1,0 +1,169 @@
+"""The spec: a channel, an estimator, and what the hardware should look like."""
+
+import dataclasses
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from fadecore.model.channels.channel import Channel
+from fadecore.model.designers.base import Designer
+from fadecore.model.designers.ofdm.design import check_ofdm, design_ofdm
+from fadecore.model.designers.ofdm.frequency import Across, read_frequency
+from fadecore.model.designers.registry import DESIGNERS, find_designer
+from fadecore.model.engines.base import FloatDesign
+from fadecore.model.engines.ofdm.grid import Grid
+from fadecore.model.errors import InputError
+from fadecore.model.fixed_point.formats import FORMAT_RULES, FormatRequest
+from fadecore.model.keys import Table, in_lower_case, key, refuse_unknown, require_table
+from fadecore.model.text import read_text
+
+from .names import check_name
+
+MAX_CHANNELS = 4096
+DEFAULT_INPUT_BITS = 16
+_TABLES = ("channel", "estimator", "hardware", "formats", "ofdm", "frequency")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hardware(Table):
+    path: ClassVar[str] = "hardware"
+
+    channels: int = key("independent channels that share the datapath", 1, low=1, high=MAX_CHANNELS)
+    clocks_per_sample: int = key(
+        "clocks allowed per output sample; more clocks, fewer multipliers", 1, low=1, high=4096
+    )
+    input_bits: int | None = key(
+        f"bits of I and of Q at the input; {DEFAULT_INPUT_BITS} if left out", None, low=2, high=32
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """A checked spec. `rounding` is the default for the datapath's and the output's formats."""
+
+    name: str
+    channel: Channel
+    estimator: Designer
+    hardware: Hardware = field(default_factory=Hardware)
+    formats: Mapping[str, FormatRequest] = field(default_factory=dict)
+    rounding: str | None = None
+    ofdm: Grid | None = None
+    frequency: Across | None = None
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+        self.estimator.check(self.channel)
+        if (self.ofdm is None) != (self.frequency is None):
+            raise InputError("[ofdm] and [frequency] go together: `fadecore init ofdm` shows both")
+        if self.ofdm and self.frequency:
+            check_ofdm(self.channel, self.ofdm, self.frequency)
+            if self.hardware.channels not in (1, self.ofdm.subcarriers):
+                raise InputError(
+                    "an OFDM core's channels are its subcarriers: remove hardware.channels"
+                )
+            hardware = dataclasses.replace(self.hardware, channels=self.ofdm.subcarriers)
+            object.__setattr__(self, "hardware", hardware)
+        if self.hardware.input_bits not in (None, self.input_bits):
+            raise InputError(
+                f"hardware.input_bits = {self.hardware.input_bits} contradicts formats.input, "
+                f"which has {self.input_bits} bits: remove one"
+            )
+
+    @property
+    def input_bits(self) -> int:
+        requested = self.formats.get("input", FormatRequest()).bits
+        return requested or self.hardware.input_bits or DEFAULT_INPUT_BITS
+
+    @property
+    def title(self) -> str:
+        """A noun phrase for headers and datasheets."""
+        if self.frequency is None:
+            return self.estimator.title
+        return (
+            f"channel estimator for OFDM, with a {self.estimator.title} along time and a "
+            f"{self.frequency.title} along frequency"
+        )
+
+    def design(self) -> FloatDesign:
+        if self.ofdm and self.frequency:
+            return design_ofdm(self.channel, self.estimator, self.ofdm, self.frequency)
+        return self.estimator.design(self.channel)
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any]) -> Self:
+        """Read the nested dictionaries that a spec's TOML stands for."""
+        refuse_unknown("", table, ["name", *_TABLES])
+        if "name" not in table:
+            raise InputError('name is missing: start the spec with name = "my_core"')
+        for required in ("channel", "estimator"):
+            if required not in table:
+                raise InputError(f"[{required}] is missing: `fadecore init KIND` shows one")
+        channel, estimator, hardware, formats, ofdm, frequency = (
+            dict(require_table(path, table.get(path, {}))) for path in _TABLES
+        )
+        if "kind" not in estimator:
+            raise InputError(f"estimator.kind is missing: add one of {', '.join(DESIGNERS)}")
+        designer = find_designer(estimator.pop("kind"))
+        rounding = formats.pop("rounding", None)
+        if rounding is not None:
+            rounding = FORMAT_RULES["rounding"][0].check("formats.rounding", rounding, str)
+        return cls(
+            name=table["name"],
+            channel=Channel.from_table(channel),
+            estimator=designer.from_table(estimator),
+            hardware=Hardware.from_table(hardware),
+            formats={
+                name: FormatRequest.from_entry(f"formats.{name}", entry)
+                for name, entry in formats.items()
+            },
+            rounding=rounding,
+            ofdm=Grid.from_table(ofdm) if "ofdm" in table else None,
+            frequency=read_frequency(frequency) if "frequency" in table else None,
+        )
+
+    def to_table(self) -> dict[str, Any]:
+        """The inverse of `from_table`."""
+        formats: dict[str, Any] = {"rounding": self.rounding} if self.rounding else {}
+        formats |= {name: request.to_entry() for name, request in self.formats.items()}
+        hardware, ofdm = self.hardware.to_table(), {}
+        if self.ofdm and self.frequency:
+            del hardware["channels"]
+            ofdm = {"ofdm": self.ofdm.to_table(), "frequency": self.frequency.to_table()}
+        return {
+            "name": self.name,
+            "channel": self.channel.to_table(),
+            "estimator": {"kind": self.estimator.kind, **self.estimator.to_table()},
+            **ofdm,
+            "hardware": hardware,
+            **({"formats": formats} if formats else {}),
+        }
+
+
+def load_spec(path: str | os.PathLike[str]) -> Spec:
+    """Read and check a TOML spec."""
+    # What is pasted from a web page brings these spaces.
+    text = read_text(Path(path)).replace("\N{NO-BREAK SPACE}", " ")
+    try:
+        return Spec.from_table(in_lower_case(tomllib.loads(text)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{os.fspath(path)} is not valid TOML: {error}{_typing_hint(text, error)}"
+        ) from None
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from None
+
+
+def _typing_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+    place = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].partition("#")[0]
+    slips = {
+        r"= *-?\d+,\d": "write a decimal point, not a comma",
+        "[\u2018\u2019\u201c\u201d\u201e]": "use straight quotes",
+        r"(?i)= *(true|false) *$": "write true and false in lower case",
+        r"= *[A-Za-z]": "put the word in quotes",
+    }
+    return next((f": {hint}" for pattern, hint in slips.items() if re.search(pattern, line)), "")

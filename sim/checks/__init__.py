@@ -1,0 +1,1 @@
+"""What shows that a core is right: stimuli, benches and accuracy limits."""

@@ -1,0 +1,49 @@
+"""Simulating a synthesised core against the bit-accurate model: synthesis can be wrong too."""
+
+import contextlib
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from fadecore.boards.synthesis.flows import Flow
+from fadecore.boards.synthesis.netlist import Netlist
+from fadecore.boards.synthesis.toolchain import cell_models
+from fadecore.model import ToolError
+from fadecore.sim.generated import GeneratedCore
+from fadecore.sim.simulators.base import Simulator
+from fadecore.sim.simulators.rtl import RtlModel
+from fadecore.sim.support.progress import log
+
+from . import stimulus
+
+_MOST_CLOCKS = 1 << 17
+
+
+def check_netlist(
+    core: GeneratedCore, flow: Flow, netlist: Netlist, simulator: Simulator
+) -> dict[str, Any]:
+    """The "result" is "equal", "different" or "not simulated", with its "detail"."""
+    if missing := [kind for kind in flow.unmodelled if kind in netlist.cell_counts()]:
+        return {"result": "not simulated", "detail": f"Yosys has no model of {missing[0]}"}
+    log.info("simulating the synthesised netlist against the model")
+    design, periods = core.design, stimulus.thorough(core.design, core.figures, _MOST_CLOCKS)
+    codes = np.vstack(
+        [stimulus.fading_codes(design, periods, 0), stimulus.full_scale(design, periods, 0)]
+    )
+    model = design.fixed.model(design.spec.hardware.channels)
+    expected = model.process_codes(codes)
+    gates = dataclasses.replace(
+        core, verilog=f"{netlist.to_verilog()}\n{cell_models(flow)}", is_netlist=True
+    )
+    with contextlib.closing(RtlModel(gates, simulator)) as simulation:
+        try:
+            wrong = np.count_nonzero((simulation.process_codes(codes) != expected).any(axis=(0, 3)))
+        except ToolError:
+            return {"result": "different", "detail": "it stops, or gives unknown bits"}
+        if model.overflow not in (None, simulation.overflow) and not wrong:
+            return {"result": "different", "detail": "its overflow flag is wrong"}
+    beats = expected[0].size // 2
+    if wrong:
+        return {"result": "different", "detail": f"{wrong} of {beats} beats differ"}
+    return {"result": "equal", "detail": f"{beats} beats in {simulator.name}"}

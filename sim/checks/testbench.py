@@ -1,0 +1,48 @@
+"""The self-checking Verilog test bench that ships with a core, and its vectors."""
+
+import numpy as np
+
+from fadecore.hdl.core import input_packing, output_packing
+from fadecore.sim.generated import GeneratedCore
+from fadecore.sim.reports.render import render_verilog
+from fadecore.sim.simulators.beats import patience, to_hex
+
+from . import stimulus
+
+_CLOCKS = 2000
+_MOST_CLOCKS = 1 << 18
+_MOST_BEATS = 1 << 18
+
+
+def testbench_files(core: GeneratedCore) -> dict[str, str]:
+    """NAME_tb.v and its two vector files: the spec's channel first, then full-scale input."""
+    design, channels = core.design, core.design.spec.hardware.channels
+    periods = max(
+        stimulus.thorough(design, core.figures, _MOST_CLOCKS),
+        _CLOCKS // core.figures.clocks_per_period,
+    )
+    periods = max(2, min(periods, _MOST_BEATS // (channels * design.reference.period)))
+    overload = max(1, periods // 4)
+    codes = np.vstack(
+        [
+            stimulus.fading_codes(design, periods - overload, 0),
+            stimulus.full_scale(design, overload, 0),
+        ]
+    )
+    model = design.fixed.model(channels)
+    inputs = input_packing(design).pack_rows(codes)
+    expected = output_packing(design).pack(model.process_codes(codes))
+    bench = render_verilog(
+        "testbench.v.j2",
+        design,
+        channels=channels,
+        input_beats=len(inputs),
+        output_beats=len(expected),
+        overflows="x" if model.overflow is None else int(model.overflow),
+        patience=patience(core.figures),
+    )
+    return {
+        f"{core.name}_tb.v": bench,
+        f"{core.name}_input.hex": to_hex(inputs),
+        f"{core.name}_expected.hex": to_hex(expected),
+    }

@@ -1,0 +1,77 @@
+"""Which setting to change when a core does not fit its device, or is too slow."""
+
+import dataclasses
+import math
+
+from fadecore.boards.synthesis.cost import estimate
+from fadecore.boards.synthesis.families import Family, Resources
+from fadecore.hdl.core import take_inventory
+from fadecore.model import Design
+
+_NAMES = {"luts": "LUTs", "flip_flops": "flip-flops", "dsps": "DSP blocks", "rams": "block RAMs"}
+_CLOCK_CHOICES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256)
+
+
+def overfull(
+    design: Design, family: Family, used: Resources, *, is_studied: bool = False
+) -> str | None:
+    """A message if `used` is more than the device has."""
+    excess = [
+        f"{amount} {_NAMES[name]} of {limit}"
+        for name, amount, limit in zip(used._fields, used, family.capacity, strict=True)
+        if amount > limit
+    ]
+    if not excess:
+        return None
+    remedy = smaller(design, family, used, is_studied=is_studied)
+    return f"it does not fit the {family.device}, as it needs {', '.join(excess)}: {remedy}"
+
+
+def smaller(design: Design, family: Family, used: Resources, *, is_studied: bool = False) -> str:
+    """The mildest change that the cost model expects to fit, with some LUTs to spare."""
+
+    def estimated(**changes: int) -> Resources:
+        hardware = dataclasses.replace(design.spec.hardware, **changes)
+        changed = dataclasses.replace(
+            design, spec=dataclasses.replace(design.spec, hardware=hardware)
+        )
+        return estimate(take_inventory(changed), family)
+
+    now, hardware = estimated(), design.spec.hardware
+    room = family.capacity._replace(luts=family.capacity.luts * 4 // 5)
+
+    def fits(**changes: int) -> bool:
+        amounts = zip(used, now, estimated(**changes), room, strict=True)
+        return all(total - before + after <= limit for total, before, after, limit in amounts)
+
+    shorten = f"shorten the words with `fadecore study --family {family.name}`"
+    if is_studied:
+        shorten = "allow a larger loss"
+    for clocks in _CLOCK_CHOICES:
+        if clocks > hardware.clocks_per_sample and fits(clocks_per_sample=clocks):
+            return f"raise hardware.clocks_per_sample to {clocks}, or {shorten}"
+    clocks = max(hardware.clocks_per_sample, _CLOCK_CHOICES[-1])
+    for halvings in range(1, 0 if design.reference.columns else hardware.channels.bit_length()):
+        if fits(channels=hardware.channels >> halvings, clocks_per_sample=clocks):
+            return (
+                f"lower hardware.channels to {hardware.channels >> halvings} and raise "
+                f"hardware.clocks_per_sample, or {shorten}"
+            )
+    return f"{shorten}, or choose a larger device"
+
+
+def faster(design: Design, family: Family, reached_mhz: float, needed_mhz: float) -> str:
+    """What to do about a missed clock. `reached_mhz` is the fastest that can be asked for."""
+    remedies = []
+    if reached_mhz >= needed_mhz:
+        remedies.append(f"pass --clock-mhz {math.floor(reached_mhz * 100) / 100:g}")
+    elif design.spec.hardware.clocks_per_sample > 1:
+        remedies.append("lower hardware.clocks_per_sample")
+    else:
+        remedies.append("lower channel.symbol_rate, or spread hardware.channels over more cores")
+    multipliers = take_inventory(design).multipliers
+    if any(max(m.data_bits, m.factor_bits) > family.dsp.wide for m in multipliers):
+        remedies.append(
+            f"keep [formats] within {family.dsp.wide} bits, so that a product takes one DSP"
+        )
+    return ", or ".join([*remedies, "try other --seeds"])

@@ -1,0 +1,1 @@
+"""What a recording says of its channel, and whether a design suits it."""

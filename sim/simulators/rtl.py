@@ -1,0 +1,68 @@
+"""The generated Verilog, simulated, behind the same interface as the bit-accurate model."""
+
+import contextlib
+import subprocess
+import tempfile
+import threading
+from pathlib import Path
+
+from fadecore.hdl.core import input_packing, output_packing
+from fadecore.model import ToolError
+from fadecore.model.arrays import Integers
+from fadecore.model.engines.models import FixedModel
+from fadecore.sim.generated import GeneratedCore
+
+from .base import Simulator
+from .beats import from_hex, patience, to_hex
+
+
+class RtlModel(FixedModel):
+    """A running simulation of `core`; `close` ends it. `saturations` is the overflow flag."""
+
+    def __init__(self, core: GeneratedCore, simulator: Simulator) -> None:
+        super().__init__(core.design.fixed, core.design.spec.hardware.channels)
+        self._core, self._partial = core, 0
+        with contextlib.ExitStack() as resources:
+            folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="fadecore-")))
+            self._player = subprocess.Popen(
+                simulator.player_command(core, folder),
+                cwd=folder,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+            )
+            resources.enter_context(self._player)
+            resources.callback(self._player.kill)
+            self._resources = resources.pop_all()
+
+    def process_codes(self, codes: Integers) -> Integers:
+        design = self._core.design
+        inputs, outputs = input_packing(design).pack_rows(codes), output_packing(design)
+        periods, self._partial = divmod(self._partial + len(codes), len(design.reference.pilots))
+        count = periods * design.reference.period * self._channels
+        request = f"{len(inputs)} {count} {self._channels} {patience(self._core.figures)}\n"
+        # The player answers while it reads, so one thread cannot do both.
+        sender = threading.Thread(target=self._send, args=[request + to_hex(inputs)], daemon=True)
+        sender.start()
+        assert self._player.stdout is not None
+        size = count * (outputs.width // 4 + 1)
+        reply = self._player.stdout.read(size + 2).decode(errors="replace")
+        try:
+            beats = from_hex(reply[:size], outputs.width).reshape(count, outputs.width // 8)
+            self.saturations = int(reply[size:])
+        except ValueError:
+            raise ToolError(
+                f"the simulated {self._core.name}.v stopped, or gave unknown bits: "
+                "`fadecore verify` shows where it departs from the model"
+            ) from None
+        sender.join()
+        return outputs.unpack(beats).reshape(len(outputs.formats), -1, self._channels, 2)
+
+    def _send(self, request: str) -> None:
+        assert self._player.stdin is not None
+        with contextlib.suppress(OSError, ValueError):  # the reader reports a player that has died
+            self._player.stdin.write(request.encode())
+            self._player.stdin.flush()
+
+    def close(self) -> None:
+        with contextlib.suppress(BrokenPipeError):
+            self._resources.close()

@@ -1,0 +1,1 @@
+"""Files, caches, workers and progress. Nothing here knows an estimator."""
