@@ -35,7 +35,7 @@ def _run(arguments: Sequence[str]) -> int:
 
     from fadecore.model import FadecoreError
 
-    from .commands import COMMANDS
+    from .commands.registry import COMMANDS
 
     log, progress = logging.getLogger("fadecore"), logging.StreamHandler(sys.stderr)
     log.setLevel(logging.WARNING if options.quiet else logging.INFO)

@@ -1,0 +1,1 @@
+"""One file for each command: a call of the Python API, and its report."""

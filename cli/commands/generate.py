@@ -1,0 +1,37 @@
+"""`init` and `generate` on the command line."""
+
+import dataclasses
+from argparse import Namespace
+
+from fadecore import sim
+from fadecore.cli.report import Report, table
+from fadecore.hdl.verilog import describe
+
+
+def init(options: Namespace) -> Report:
+    text = sim.init(options.kind, options.output, force=options.force)
+    data = {"kind": options.kind, "spec": text, "file": options.output}
+    return Report(f"wrote {options.output}" if options.output else text, data)
+
+
+def generate(options: Namespace) -> Report:
+    generated = sim.generate(options.spec, options.output, force=options.force)
+    design, errors = generated.design, generated.design.predicted_error()
+    facts = describe(design, generated.figures)
+    rows = [(name, *dataclasses.astuple(error)) for name, error in errors.items()]
+    lines = [
+        f"{design.spec.name}: a {design.spec.title}",
+        *(f"  {name:<13}{facts[name]}" for name in ("Rate", "Latency", "Multipliers")),
+        "",
+        table([("predicted error (dB)", "bound", "float", "fixed"), *rows]),
+        "",
+        *(f"wrote {path}" for path in generated.files),
+    ]
+    data = {
+        "name": design.spec.name,
+        "figures": dataclasses.asdict(generated.figures),
+        "predicted_error": {name: dataclasses.asdict(error) for name, error in errors.items()},
+        "formats": design.fixed.to_json()["formats"],
+        "files": generated.files,
+    }
+    return Report("\n".join(lines), data, design.warnings)
