@@ -21,11 +21,12 @@ from fadecore.model.keys import Rule
 from fadecore.model.specs.spec import MAX_CHANNELS
 from fadecore.sim.support.files import PathLike
 
-from . import matlab_files, numpy_files, raw_files, sigmf_files, text_files
+from .file_formats import matlab_files, numpy_files, raw_files, sigmf_files
+from .file_formats.base import Choices, FileArray
+from .file_formats.text import table
 from .recording import Recording
-from .stored import Choices, StoredArray
 
-READERS: dict[str, Callable[[Path, Choices], StoredArray]] = {
+READERS: dict[str, Callable[[Path, Choices], FileArray]] = {
     "npy": numpy_files.read_npy,
     "npz": numpy_files.read_npz,
     **dict.fromkeys(("sigmf-meta", "sigmf-data"), sigmf_files.read_pair),
@@ -34,7 +35,7 @@ READERS: dict[str, Callable[[Path, Choices], StoredArray]] = {
     **dict.fromkeys(("sc16", "cs16"), functools.partial(raw_files.read_raw, "<i2")),
     "mat": matlab_files.read_mat,
     "wav": raw_files.read_wav,
-    **dict.fromkeys(("csv", "tsv", "txt"), text_files.read_table),
+    **dict.fromkeys(("csv", "tsv", "txt"), table.read_table),
 }
 """By the end of a file's name."""
 _DAMAGE = (
@@ -77,7 +78,7 @@ def open_recording(
         files = tuple(map(str, (path, *stored.files)))
     else:
         name, kind, files, values = "the input", "npy", (), np.asarray(source)
-        stored = StoredArray.of(values.__getitem__, values.shape, values.dtype)
+        stored = FileArray.of(values.__getitem__, values.shape, values.dtype)
 
     shape = stored.shape
     if len(shape) not in (1, 2):
@@ -156,7 +157,7 @@ def _blaming(name: str) -> Iterator[None]:
 
 
 def _complex_shape(
-    name: str, stored: StoredArray, shape: tuple[int, ...], iq_pairs: bool
+    name: str, stored: FileArray, shape: tuple[int, ...], iq_pairs: bool
 ) -> tuple[int, ...]:
     if stored.number.kind not in "iufc":
         raise InputError(f"{name} holds {stored.number} values: give complex ones")

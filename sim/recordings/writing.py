@@ -16,8 +16,8 @@ import numpy as np
 from fadecore.model import InputError
 from fadecore.sim.support.files import Outputs, PathLike
 
-from .matlab_files import COMPLEX_FLAG, HEADER_BYTES, MATRIX
-from .sigmf_files import DATA, META
+from .file_formats.matlab_files import COMPLEX_FLAG, HEADER_BYTES, MATRIX
+from .file_formats.sigmf_files import DATA, META
 
 _SAMPLES_AT_ONCE = 1 << 18
 _LARGEST_MAT = (1 << 31) - 1024

@@ -28,7 +28,7 @@ class Choices(NamedTuple):
 
 
 @dataclass(frozen=True)
-class StoredArray:
+class FileArray:
     """`parts(index)` is the real and the imaginary part there; the latter is None if it is real.
 
     `number` is the type that the values stand for, which decides how integers are scaled.
@@ -51,7 +51,7 @@ class StoredArray:
         shape: tuple[int, ...],
         dtype: np.dtype[Any],
         **more: Any,
-    ) -> "StoredArray":
+    ) -> "FileArray":
         """From values that are real, complex, or records of a real and an imaginary part."""
         fields = dtype.names if dtype.names and len(dtype.names) == 2 else None
 

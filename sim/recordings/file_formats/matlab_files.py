@@ -13,7 +13,7 @@ import numpy as np
 
 from fadecore.model import InputError
 
-from .stored import Choices, Index, StoredArray, Unpacked, choose_variable, mapped
+from .base import Choices, FileArray, Index, Unpacked, choose_variable, mapped
 
 HEADER_BYTES, MATRIX, _COMPRESSED, COMPLEX_FLAG = 128, 14, 15, 0x800
 _ELEMENTS = {
@@ -32,7 +32,7 @@ _CLASSES = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8",
 _ENOUGH_FOR_A_NAME = 1024
 
 
-def read_mat(path: Path, choices: Choices) -> StoredArray:
+def read_mat(path: Path, choices: Choices) -> FileArray:
     with path.open("rb") as file:
         header = file.read(HEADER_BYTES)
         order = {b"IM": "<", b"MI": ">"}.get(header[-2:])
@@ -103,9 +103,7 @@ def _variables(file: IO[bytes], order: str, length: int) -> Iterator[_Variable]:
         file.seek(start + size)
 
 
-def _map_parts(
-    source: os.PathLike[str], start: int, variable: _Variable, order: str
-) -> StoredArray:
+def _map_parts(source: os.PathLike[str], start: int, variable: _Variable, order: str) -> FileArray:
     """MATLAB stores all real parts and then all imaginary ones, each in the smallest type."""
     fetches = []
     with Path(source).open("rb") as file:
@@ -119,7 +117,7 @@ def _map_parts(
     def parts(index: Index) -> tuple[np.ndarray, np.ndarray | None]:
         return fetches[0](index), fetches[1](index) if variable.is_complex else None
 
-    return StoredArray(variable.shape, np.dtype(variable.number), variable.is_complex, parts)
+    return FileArray(variable.shape, np.dtype(variable.number), variable.is_complex, parts)
 
 
 class _Inflating(io.RawIOBase):
@@ -142,7 +140,7 @@ class _Inflating(io.RawIOBase):
         return 0
 
 
-def _read_hdf5(path: Path, choices: Choices) -> StoredArray:
+def _read_hdf5(path: Path, choices: Choices) -> FileArray:
     """Version 7.3 stores each array transposed."""
     import h5py
 
@@ -164,4 +162,4 @@ def _read_hdf5(path: Path, choices: Choices) -> StoredArray:
             whole = (*index, *[slice(None)] * (len(shape) - len(index)))
             return np.asarray(file[name][whole[::-1]]).T
 
-    return StoredArray.of(fetch, shape, dtype)
+    return FileArray.of(fetch, shape, dtype)

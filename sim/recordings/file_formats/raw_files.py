@@ -7,20 +7,20 @@ import numpy as np
 
 from fadecore.model import InputError
 
-from .stored import Choices, Index, StoredArray, mapped, whole_rows
+from .base import Choices, FileArray, Index, mapped, whole_rows
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN_SIZE = 0xFFFFFFFF
 
 
-def read_raw(component: str, path: Path, choices: Choices) -> StoredArray:
+def read_raw(component: str, path: Path, choices: Choices) -> FileArray:
     dtype = np.dtype([("i", component), ("q", component)])
     rows = whole_rows(path.stat().st_size, dtype.itemsize * choices.channels)
     shape = (rows, choices.channels) if choices.channels > 1 else (rows,)
-    return StoredArray.of(mapped(path, dtype, shape), shape, dtype, has_fixed_axes=True)
+    return FileArray.of(mapped(path, dtype, shape), shape, dtype, has_fixed_axes=True)
 
 
-def read_wav(path: Path, choices: Choices) -> StoredArray:
+def read_wav(path: Path, choices: Choices) -> FileArray:
     """The left channel is I, and the right Q. More channels are more such pairs."""
     (kind, channels, rate, bits), offset, size = _wav_layout(path)
     if channels % 2:
@@ -41,7 +41,7 @@ def read_wav(path: Path, choices: Choices) -> StoredArray:
             values = np.insert(triples, 0, 0, axis=-1).view("<i4")[..., 0]
         return values[..., 0], values[..., 1]
 
-    return StoredArray(shape, np.dtype("<i4") if bits == 24 else stored, True, parts, rate, True)
+    return FileArray(shape, np.dtype("<i4") if bits == 24 else stored, True, parts, rate, True)
 
 
 def _wav_layout(path: Path) -> tuple[tuple[int, int, int, int], int, int]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from fadecore.model import InputError
 
-from .stored import Choices, StoredArray, Unpacked, choose_variable, mapped
+from .base import Choices, FileArray, Unpacked, choose_variable, mapped
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -25,18 +25,18 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
         raise InputError("it is not a NumPy .npy file: write one with numpy.save") from None
 
 
-def read_npy(path: os.PathLike[str], choices: Choices, start: int = 0) -> StoredArray:
+def read_npy(path: os.PathLike[str], choices: Choices, start: int = 0) -> FileArray:
     with open(path, "rb") as file:  # noqa: PTH123
         file.seek(start)
         (shape, is_fortran, dtype), offset = _header(file), file.tell()
     if dtype.hasobject:
         raise InputError("it holds pickled objects, unsafe to load: save a complex array")
-    return StoredArray.of(
+    return FileArray.of(
         mapped(path, dtype, shape, offset, "F" if is_fortran else "C"), shape, dtype
     )
 
 
-def read_npz(path: Path, choices: Choices) -> StoredArray:
+def read_npz(path: Path, choices: Choices) -> FileArray:
     with zipfile.ZipFile(path) as archive:
         members, candidates = {m.filename.removesuffix(".npy"): m for m in archive.infolist()}, {}
         for name, member in members.items():

@@ -17,12 +17,12 @@ from typing import Any
 from fadecore.model import InputError
 from fadecore.model.text import decode, read_text
 
-from .stored import Choices, StoredArray, Unpacked, choose_variable, mapped, whole_rows
+from .base import Choices, FileArray, Unpacked, choose_variable, mapped, whole_rows
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 
 
-def read_pair(path: Path, choices: Choices) -> StoredArray:
+def read_pair(path: Path, choices: Choices) -> FileArray:
     meta = path if path.suffix.lower() == META else path.with_suffix(META)
     metadata = json.loads(read_text(meta))
     dataset = metadata["global"].get("core:dataset")
@@ -32,7 +32,7 @@ def read_pair(path: Path, choices: Choices) -> StoredArray:
     return _describe(metadata, data, 0, data.stat().st_size, (meta, data))
 
 
-def read_archive(path: Path, choices: Choices) -> StoredArray:
+def read_archive(path: Path, choices: Choices) -> FileArray:
     with _members(path) as (names, open_member, offsets):
         stems = {
             Path(n).name.removesuffix(META): n.removesuffix(META) for n in names if n.endswith(META)
@@ -71,7 +71,7 @@ def _describe(
     offset: int,
     size: int,
     files: tuple[Path, ...] = (),
-) -> StoredArray:
+) -> FileArray:
     from sigmf import SigMFFile, sigmffile
     from sigmf.error import SigMFError
 
@@ -89,6 +89,6 @@ def _describe(
     shape = (rows, channels) if channels > 1 else (rows,)
     rate = described.get_global_field("core:sample_rate")
     fetch = mapped(data, dtype, shape, offset + sum(headers))
-    return StoredArray.of(
+    return FileArray.of(
         fetch, shape, dtype, sample_rate=rate and float(rate), has_fixed_axes=True, files=files
     )

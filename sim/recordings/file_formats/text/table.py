@@ -11,8 +11,7 @@ import numpy as np
 
 from fadecore.model import InputError
 from fadecore.model.text import read_text
-
-from .stored import Choices, StoredArray
+from fadecore.sim.recordings.file_formats.base import Choices, FileArray
 
 _MOST_BYTES = 128 << 20
 _MOST_TITLE_ROWS = 200
@@ -41,7 +40,7 @@ Row = tuple[int, list[str]]
 """A line's number, and its cells."""
 
 
-def read_table(path: Path, choices: Choices) -> StoredArray:
+def read_table(path: Path, choices: Choices) -> FileArray:
     """Numbers are taken as written. Lines above the header or the first numbers are titles."""
     lines = read_text(path, _MOST_BYTES).translate(_TIDY).split("\n")
     rows = _rows(lines, _delimiter(lines))
@@ -64,7 +63,7 @@ def read_table(path: Path, choices: Choices) -> StoredArray:
             values.extend((value.real,) if are_pairs else (value.real, value.imag))
     samples = np.frombuffer(values, np.complex128).reshape(-1, len(columns) // (1 + are_pairs))
     samples = samples[:, 0] if samples.shape[1] == 1 else samples
-    return StoredArray.of(samples.__getitem__, samples.shape, samples.dtype)
+    return FileArray.of(samples.__getitem__, samples.shape, samples.dtype)
 
 
 def _number(cell: str) -> complex | None:
