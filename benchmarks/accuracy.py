@@ -21,7 +21,7 @@ def main() -> None:
             estimator = {"kind": "kalman-bem", "horizon": max(1, round(0.11 / doppler))}
             chosen = design({"name": "tracker", "channel": channel, "estimator": estimator})
             errors = chosen.predicted_error().values()
-            sections = chosen.reference.signals["rotation"].words + 1
+            sections = chosen.reference.quantities["rotation"].words + 1
             gaps = [error.fixed_db - error.bound_db for error in errors]
             rows.append([sections, *gaps, max(error.loss_db for error in errors)])
         sections, estimate, prediction, loss = np.max(rows, axis=0)

@@ -42,7 +42,7 @@ def endurance() -> None:
     for name in ("linear-predictor", "sinusoid-kalman"):
         chosen = design(EXAMPLES / f"{name}.toml")
         fading, model = Fading(chosen.spec.channel), chosen.fixed.model()
-        horizon, errors = chosen.reference.horizons["prediction"], []
+        horizon, errors = chosen.shape.horizons["prediction"], []
         for _ in range(SAMPLES // CHUNK):
             truth = fading.generate(CHUNK)
             prediction = model.process(fading.add_noise(truth))["prediction"]

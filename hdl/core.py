@@ -29,7 +29,7 @@ def input_packing(design: Design) -> Packing:
 
 
 def output_packing(design: Design) -> Packing:
-    return Packing(design.fixed.outputs, design.reference.real_outputs)
+    return Packing(design.fixed.outputs, design.shape.real_outputs)
 
 
 def stream_packings(design: Design) -> dict[str, Packing]:

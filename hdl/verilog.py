@@ -52,29 +52,29 @@ def export(design: Design) -> tuple[str, Figures]:
 
 def least_clock_mhz(design: Design, figures: Figures) -> float:
     """The clock at which the core just keeps up with the spec's symbol rate."""
-    periods_per_second = design.spec.channel.symbol_rate / design.reference.period
-    return figures.clocks_per_period * periods_per_second / 1e6
+    batches_per_second = design.spec.channel.symbol_rate / design.shape.rows_out
+    return figures.clocks_per_period * batches_per_second / 1e6
 
 
 def describe(design: Design, figures: Figures) -> dict[str, str]:
     """The core's timing and cost in words, for the header and the datasheet."""
-    channels, reference = design.spec.hardware.channels, design.reference
-    clocks = figures.clocks_per_period / (channels * reference.period)
+    channels, shape = design.spec.hardware.channels, design.shape
+    clocks = figures.clocks_per_period / (channels * shape.rows_out)
     rate = "one output sample every " + ("clock" if clocks == 1 else f"{clocks:.4g} clocks")
     if channels < figures.full_rate_channels:
         rate += f", set by the feedback loop; {figures.full_rate_channels} channels would fill it"
     least_clock = least_clock_mhz(design, figures)
-    rows = "one output row" if reference.period == 1 else f"{reference.period} output rows"
+    rows = "one output row" if shape.rows_out == 1 else f"{shape.rows_out} output rows"
     inputs, trigger = "each input row", "a sample"
-    if reference.columns:
+    if shape.is_blockwise and shape.is_modulated:
         trigger = "a row's last sample"
-    elif reference.is_blockwise:
-        inputs = f"each block of pilots, at its symbols {', '.join(map(str, reference.pilots))}"
+    elif shape.is_blockwise:
+        inputs = f"each block of pilots, at its symbols {', '.join(map(str, shape.input_symbols))}"
         trigger = "a block's last sample"
-    delayed = [name for name, side in reference.side_outputs.items() if side.format == "input"]
+    delayed = [name for name, side in shape.side_outputs.items() if side.format == "input"]
     timing = [
-        f"the {name} is for symbol j{_offset(horizon - reference.lag)}"
-        for name, horizon in (reference.horizons | dict.fromkeys(delayed, 0)).items()
+        f"the {name} is for symbol j{_offset(horizon - shape.lag)}"
+        for name, horizon in (shape.horizons | dict.fromkeys(delayed, 0)).items()
     ]
     return {
         "Channels": f"{channels}, interleaved; a row is one sample of each, channel 0 first",
@@ -84,7 +84,7 @@ def describe(design: Design, figures: Figures) -> dict[str, str]:
         "Latency": f"{figures.latency} clocks from taking {trigger} to offering its first output",
         "Multipliers": str(figures.multipliers),
         "State": f"{figures.state_bits} bits of per-channel state, in RAM",
-    } | reference.facts()
+    } | design.notes.facts()
 
 
 def _offset(symbols: int) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from .designers.base import Task
 from .designers.baselines import Hold, Linear
-from .designers.ofdm.frequency import SlidingAcross, frequency_alternatives
+from .designers.ofdm.frequency import SlidingAlongFrequency, frequency_alternatives
 from .designers.registry import DESIGNERS
 from .designs import Design
 from .engines.ofdm.reference import Ofdm
@@ -14,7 +14,7 @@ from .engines.ofdm.reference import Ofdm
 def alternatives(start: Design) -> list[dict[str, Any]]:
     """Specs as tables, the given one first. Of an OFDM core, one direction varies at a time."""
     spec, own = start.spec, start.spec.to_table()
-    task = Task.of(start.reference.along_time)
+    task = Task.of(start.shape)
     changes = [
         {"estimator": {"kind": kind, **keys}}
         for kind, designer in DESIGNERS.items()
@@ -31,8 +31,8 @@ def alternatives(start: Design) -> list[dict[str, Any]]:
 
 def baseline(start: Design) -> tuple[str, float]:
     """The name and error of what other FPGA estimators do, on evenly spread pilots."""
-    spec, task = start.spec, Task.of(start.reference.along_time)
-    spacing = task.period // len(task.pilots)
+    spec, task = start.spec, Task.of(start.shape)
+    spacing = task.pilots.period // len(task.pilots.symbols)
     is_held = task.horizon > 0 or spacing == 1
     designer = (Hold if is_held else Linear)(pilot_spacing=spacing)
     time = designer.design(spec.channel)
@@ -40,8 +40,8 @@ def baseline(start: Design) -> tuple[str, float]:
     name = "holding" if is_held else "linear interpolation"
     if spec.frequency is None:
         return name, float(time.predicted_error(spec.channel)[0])
-    across = SlidingAcross(Linear(pilot_spacing=spec.frequency.pilot_spacing))
-    grid = dataclasses.replace(spec, estimator=designer, frequency=across).design()
+    along_frequency = SlidingAlongFrequency(Linear(pilot_spacing=spec.frequency.pilot_spacing))
+    grid = dataclasses.replace(spec, estimator=designer, frequency=along_frequency).design()
     assert isinstance(grid, Ofdm)
     error = dataclasses.replace(grid, time=time).predicted_error(spec.channel)[0]
     return f"{name} (linear along frequency)", float(error)

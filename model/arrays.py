@@ -31,6 +31,13 @@ def frozen(values: ArrayLike, dtype: type, ndim: int) -> NDArray[Any]:
     return array
 
 
+def freeze_fields(design: object, dtype: type, **ndims: int) -> None:
+    """Replace these fields of a frozen dataclass by `frozen` arrays, unless they are None."""
+    for name, ndim in ndims.items():
+        if (values := getattr(design, name)) is not None:
+            object.__setattr__(design, name, frozen(values, dtype, ndim))
+
+
 def to_db(powers: ArrayLike) -> Floats:
     """Power ratios in dB, floored at -300 so that an exact zero stays printable."""
     return np.asarray(10 * np.log10(np.maximum(powers, 1e-30)))

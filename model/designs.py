@@ -13,15 +13,19 @@ from threadpoolctl import threadpool_limits
 
 from .arrays import Floats, decibels
 from .channels.channel import Channel
-from .engines.base import FixedDesign, FloatDesign
-from .engines.registry import ENGINES
+from .engines.fixed_design import FixedDesign
+from .engines.float_design import FloatDesign
+from .engines.notes import Notes
+from .engines.registry import notes
+from .engines.shape import StreamShape
 from .errors import InputError
 from .specs.spec import Spec, load_spec
+from .storage import schema
+from .storage.migrations import format_version, migrate
 from .text import read_text
 from .word_lengths import choose_formats
 
 DESIGN_FILE = "design.json"
-FORMAT_VERSION = 1
 NOTABLE_LOSS_DB = 0.1
 
 
@@ -43,15 +47,25 @@ class PredictedError:
 
 @dataclass(frozen=True, eq=False)
 class Design:
+    """An estimator, three times over: as asked for, in floating point, and in fixed point."""
+
     spec: Spec
     reference: FloatDesign
     fixed: FixedDesign
+
+    @property
+    def shape(self) -> StreamShape:
+        return self.reference.shape
+
+    @property
+    def notes(self) -> Notes[Any]:
+        return notes(self.reference, self.spec.channel)
 
     def predicted_error(self, channel: Channel | None = None) -> dict[str, PredictedError]:
         """Each output's error in closed form, on the spec's channel or on another."""
         channel = channel or self.spec.channel
         columns = zip(
-            self.reference.horizons,
+            self.reference.shape.horizons,
             self.reference.bound(channel),
             self.reference.predicted_error(channel),
             self.fixed.predicted_error(channel),
@@ -77,7 +91,7 @@ class Design:
             "bias": 'formats.rounding = "half-even"',
             "coefficients": "longer coefficients in [formats]",
         }
-        warnings = self.reference.caveats(self.spec.channel)
+        warnings = self.notes.caveats()
         for index, (output, error) in enumerate(self.predicted_error().items()):
             if error.loss_db > NOTABLE_LOSS_DB:
                 culprit = max(shares, key=lambda name: shares[name][index])
@@ -90,11 +104,11 @@ class Design:
 
     def to_json(self) -> dict[str, Any]:
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": format_version(),
             "spec": self.spec.to_table(),
-            "engine": self.reference.engine,
-            "reference": self.reference.to_json(),
-            "fixed": self.fixed.to_json(),
+            "engine": schema.engine_name(self.reference),
+            "reference": schema.write(self.reference),
+            "fixed": schema.write(self.fixed),
         }
 
 
@@ -139,13 +153,7 @@ def reading_stored(path: Path) -> Iterator[dict[str, Any]]:
     """The content of a `design.json`. Whatever goes wrong in the block is blamed on the file."""
     text = read_text(path)
     try:
-        stored = json.loads(text)
-        if stored["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"its format version is {stored['format_version']}, and this fadecore reads up "
-                f"to {FORMAT_VERSION}: upgrade fadecore"
-            )
-        yield stored
+        yield migrate(json.loads(text))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
@@ -157,9 +165,11 @@ def reading_stored(path: Path) -> Iterator[dict[str, Any]]:
 
 def _load(path: Path) -> Design:
     with reading_stored(path) as stored:
-        float_type, fixed_type = ENGINES[stored["engine"]]
-        reference = float_type.from_json(stored["reference"])
-        fixed = fixed_type.from_json(stored["fixed"])
-        if fixed.realised.signals != reference.signals or {*fixed.formats} != {*reference.signals}:
+        layouts = schema.SCHEMAS[stored["engine"]]
+        reference = layouts.reference.read(stored["reference"])
+        fixed = layouts.fixed.read(stored["fixed"])
+        if fixed.realised.quantities != reference.quantities or {*fixed.formats} != {
+            *reference.quantities
+        }:
             raise ValueError("its fixed and reference parts disagree")
         return Design(Spec.from_table(stored["spec"]), reference, fixed)

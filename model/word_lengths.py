@@ -6,7 +6,9 @@ from collections.abc import Callable, Container, Iterable, Mapping
 import numpy as np
 
 from .arrays import Floats
-from .engines.base import FixedDesign, FloatDesign
+from .engines.fixed_design import FixedDesign
+from .engines.float_design import FloatDesign
+from .engines.registry import quantise
 from .errors import InputError
 from .fixed_point.formats import FormatRequest
 from .keys import refuse_unknown
@@ -21,18 +23,18 @@ Lengths = Mapping[str, int]
 
 
 def complete_requests(spec: Spec, reference: FloatDesign) -> dict[str, FormatRequest]:
-    """A request for every signal, with the spec's input width and default rounding filled in."""
-    refuse_unknown("formats", spec.formats, [*reference.signals, "rounding"])
+    """A request for every quantity, with the spec's input width and default rounding filled in."""
+    refuse_unknown("formats", spec.formats, [*reference.quantities, "rounding"])
     requests = {}
-    for name, signal in reference.signals.items():
+    for name, quantity in reference.quantities.items():
         request = spec.formats.get(name, FormatRequest())
-        if signal.role == "input":
+        if quantity.role == "input":
             request = FormatRequest(
                 spec.input_bits, request.fraction, request.rounding or "half-even"
             )
-        elif signal.role == "side":
-            request = dataclasses.replace(request, bits=request.bits or signal.bits)
-        elif signal.role != "coefficient":
+        elif quantity.role == "side":
+            request = dataclasses.replace(request, bits=request.bits or quantity.bits)
+        elif quantity.role != "coefficient":
             request = dataclasses.replace(request, rounding=request.rounding or spec.rounding)
         elif request.rounding is not None:
             raise InputError(
@@ -46,32 +48,34 @@ def complete_requests(spec: Spec, reference: FloatDesign) -> dict[str, FormatReq
 def choose_formats(spec: Spec, reference: FloatDesign) -> FixedDesign:
     """Quantise `reference`. Open words start at 16 bits; the one that helps most grows."""
     requests = complete_requests(spec, reference)
-    for name, signal in reference.signals.items():
+    for name, quantity in reference.quantities.items():
         requests[name] = dataclasses.replace(
-            requests[name], bits=requests[name].bits or signal.bits
+            requests[name], bits=requests[name].bits or quantity.bits
         )
-    roles = {name: s.role for name, s in reference.signals.items() if requests[name].bits is None}
+    roles = {
+        name: s.role for name, s in reference.quantities.items() if requests[name].bits is None
+    }
 
-    def quantise(lengths: Lengths) -> FixedDesign:
+    def quantise_to(lengths: Lengths) -> FixedDesign:
         chosen = {name: dataclasses.replace(requests[name], bits=n) for name, n in lengths.items()}
-        return reference.quantise(spec.channel, requests | chosen)
+        return quantise(reference, spec.channel, requests | chosen)
 
     starts = (
         {name: spec.input_bits if role == "output" else bits for name, role in roles.items()}
         for bits in _START_BITS
     )
     if not roles:
-        return quantise({})
-    lengths = dict(_first_feasible(quantise, starts))
+        return quantise_to({})
+    lengths = dict(_first_feasible(quantise_to, starts))
     ample = [
         {name: coefficient if role == "coefficient" else data for name, role in roles.items()}
         for data, coefficient in _AMPLE_BITS
     ]
-    limit = _error_limit(spec, quantise(_first_feasible(quantise, [*ample, lengths])), roles)
+    limit = _error_limit(spec, quantise_to(_first_feasible(quantise_to, [*ample, lengths])), roles)
 
     def shortfall(trial: Lengths) -> float:
         try:
-            error = quantise(trial).predicted_error(spec.channel)
+            error = quantise_to(trial).predicted_error(spec.channel)
         except InputError:
             return np.inf  # too wide for the model
         return float(np.maximum(error / limit - 1, 0).sum())
@@ -83,7 +87,7 @@ def choose_formats(spec: Spec, reference: FloatDesign) -> FixedDesign:
         if trials[helpful] >= current:
             break
         lengths[helpful] += 1
-    return quantise(lengths)
+    return quantise_to(lengths)
 
 
 def _error_limit(spec: Spec, ample: FixedDesign, open_names: Container[str]) -> Floats:
@@ -101,12 +105,12 @@ def _error_limit(spec: Spec, ample: FixedDesign, open_names: Container[str]) -> 
 
 
 def _first_feasible(
-    quantise: Callable[[Lengths], FixedDesign], candidates: Iterable[Lengths]
+    quantise_to: Callable[[Lengths], FixedDesign], candidates: Iterable[Lengths]
 ) -> Lengths:
     refusals = []
     for lengths in candidates:
         try:
-            quantise(lengths)
+            quantise_to(lengths)
         except InputError as refusal:
             refusals.append(refusal)
         else:

@@ -29,14 +29,14 @@ DESIGN = design(os.environ["FADECORE_DESIGN"])
 FIGURES = stored_figures(Path(os.environ["FADECORE_DESIGN"]) / DESIGN_FILE)
 SEED = int(os.environ.get("FADECORE_SEED", "0"))
 CHANNELS = DESIGN.spec.hardware.channels
-PILOTS = len(DESIGN.reference.pilots)
+PILOTS = DESIGN.shape.rows_in
 _WANTED = (
     int(os.environ.get("FADECORE_ROWS", "0")) // PILOTS
     or CLOCKS_PER_TEST // FIGURES.clocks_per_period
 )
-PROTOCOL_PERIODS = max(4, _WANTED)
-THOROUGH_PERIODS = stimulus.thorough(DESIGN, FIGURES, MOST_CLOCKS)
-PERIODS = max(_WANTED, THOROUGH_PERIODS)
+PROTOCOL_BATCHES = max(4, _WANTED)
+THOROUGH_BATCHES = stimulus.thorough(DESIGN, FIGURES, MOST_CLOCKS)
+BATCHES = max(_WANTED, THOROUGH_BATCHES)
 _measurements: dict[str, object] = {}
 
 
@@ -71,7 +71,7 @@ async def check_overload(board: Scoreboard, codes: Integers) -> None:
 async def accuracy(dut: Any) -> None:
     """On the spec's channel: equal to the model, and as near floating point as predicted."""
     board = await start(dut)
-    truth, samples = stimulus.fading(DESIGN, PERIODS, SEED)
+    truth, samples = stimulus.fading(DESIGN, BATCHES, SEED)
     board.send(stimulus.encode(DESIGN, samples))
     codes = await board.drain()
     name, figures = measure_accuracy(DESIGN, truth, samples, codes)
@@ -84,11 +84,11 @@ async def accuracy(dut: Any) -> None:
 async def timing(dut: Any) -> None:
     """Latency and sustained rate are the datasheet's, to the clock."""
     board = await start(dut)
-    board.send(stimulus.fading_codes(DESIGN, PROTOCOL_PERIODS, SEED + 1))
+    board.send(stimulus.fading_codes(DESIGN, PROTOCOL_BATCHES, SEED + 1))
     await board.drain()
-    beats = CHANNELS * DESIGN.reference.period
+    beats = CHANNELS * DESIGN.shape.rows_out
     ends = board.output_clocks[beats - 1 :: beats][1:]
-    trigger = CHANNELS * PILOTS - 1 if DESIGN.reference.is_blockwise else 0
+    trigger = CHANNELS * PILOTS - 1 if DESIGN.shape.is_blockwise else 0
     measured = {
         "latency": board.output_clocks[0] - board.input_clocks[trigger],
         "clocks_per_period": (ends[-1] - ends[0]) / (len(ends) - 1),
@@ -105,7 +105,7 @@ async def timing(dut: Any) -> None:
 @cocotb.test()
 async def random_stalls(dut: Any) -> None:
     board = await start(dut)
-    codes = stimulus.fading_codes(DESIGN, PROTOCOL_PERIODS, SEED + 2)
+    codes = stimulus.fading_codes(DESIGN, PROTOCOL_BATCHES, SEED + 2)
     # First a stall that is sure to back up the whole core, whatever the seed.
     board.sink.pause = True
     board.send(codes[: len(codes) // 2])
@@ -123,7 +123,7 @@ async def random_stalls(dut: Any) -> None:
 async def reset_in_mid_stream(dut: Any) -> None:
     """A reset of one clock clears RAM, flags and beats under way, whether flowing or stalled."""
     board = await start(dut)
-    rubbish = stimulus.full_scale(DESIGN, THOROUGH_PERIODS + 1, SEED + 3)
+    rubbish = stimulus.full_scale(DESIGN, THOROUGH_BATCHES + 1, SEED + 3)
     for is_stalled in (False, True):
         board.send(rubbish[:2], [2 * CHANNELS])  # sets framing_error
         board.send(rubbish[2:])
@@ -139,12 +139,12 @@ async def reset_in_mid_stream(dut: Any) -> None:
 
 @cocotb.test()
 async def full_scale_input(dut: Any) -> None:
-    await check_overload(await start(dut), stimulus.full_scale(DESIGN, PERIODS, SEED + 5))
+    await check_overload(await start(dut), stimulus.full_scale(DESIGN, BATCHES, SEED + 5))
 
 
 @cocotb.test()
 async def worst_case_input(dut: Any) -> None:
-    await check_overload(await start(dut), stimulus.worst_case(DESIGN, PERIODS, SEED + 6))
+    await check_overload(await start(dut), stimulus.worst_case(DESIGN, BATCHES, SEED + 6))
 
 
 @cocotb.test()

@@ -4,7 +4,7 @@ import numpy as np
 
 from fadecore.boards.tools import call
 from fadecore.hdl.core import input_packing, output_packing
-from fadecore.sim.reports.render import _TEMPLATES, render_verilog
+from fadecore.sim.render import _TEMPLATES, render_verilog
 from fadecore.sim.simulators.beats import from_hex, patience, to_hex
 
 BENCH = """
@@ -58,8 +58,8 @@ def assert_exact_and_on_time(core, codes, folder):
     actual = packing.unpack(from_hex("".join(line[2] for line in given), packing.width))
     np.testing.assert_array_equal(actual.reshape(expected.shape), expected)
     assert model.overflow in (None, ["overflow", "1"] in lines)
-    trigger = channels * len(reference.pilots) - 1 if reference.is_blockwise else 0
+    trigger = channels * reference.shape.rows_in - 1 if reference.shape.is_blockwise else 0
     assert int(given[0][1]) - taken[trigger] == figures.latency
-    row = channels * reference.period
+    row = channels * reference.shape.rows_out
     ends = [int(line[1]) for line in given[row - 1 :: row]]
     assert set(np.diff(ends[1:])) == {figures.clocks_per_period}

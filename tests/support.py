@@ -125,13 +125,18 @@ def simulated_error(chosen, part, rows, *, channels=16, channel=None, seed=1):
     """Each output's steady-state error on a generated channel; `part` is reference or fixed."""
     reference, channel = chosen.reference, channel or chosen.spec.channel
     fading = Fading(channel, channels, seed=seed)
-    truth = fading.generate((reference.settling + rows) * reference.period) / channel.rms
+    truth = (
+        fading.generate((reference.transient.settling + rows) * reference.shape.rows_out)
+        / channel.rms
+    )
     model = getattr(chosen, part).model(channels)
-    outputs = model.process(fading.add_noise(reference.at_pilots(truth) * channel.rms))
+    outputs = model.process(fading.add_noise(reference.shape.input_rows(truth) * channel.rms))
     errors = []
-    for name, horizon in reference.horizons.items():
+    for name, horizon in reference.shape.horizons.items():
         ahead = horizon - reference.lag
-        emitted = np.arange(reference.settling * reference.period, len(truth) - max(ahead, 0))
+        emitted = np.arange(
+            reference.transient.settling * reference.shape.rows_out, len(truth) - max(ahead, 0)
+        )
         errors.append(
             np.mean(abs(outputs[name][emitted] / channel.rms - truth[emitted + ahead]) ** 2)
         )

@@ -84,7 +84,7 @@ def is_exact_or_refused(spec):
             if table in str(refusal)
         )
         return False
-    periods = min(chosen.reference.shortest_test, 12) + 3
+    periods = min(chosen.reference.transient.coverage, 12) + 3
     codes = [stimulus.fading_codes(chosen, periods, 0), stimulus.full_scale(chosen, 3, 0)]
     with tempfile.TemporaryDirectory() as folder:
         assert_exact_and_on_time(GeneratedCore.build(chosen), np.vstack(codes), Path(folder))

@@ -15,7 +15,7 @@ from fadecore import model, sim
 from fadecore.boards.synthesis.cost import estimate
 from fadecore.boards.synthesis.families import FAMILIES
 from fadecore.cli.arguments import parse
-from fadecore.cli.commands import COMMANDS
+from fadecore.cli.commands.registry import COMMANDS
 from fadecore.hdl.core import take_inventory
 from fadecore.model.designers.ofdm.frequency import FREQUENCY_KINDS
 from fadecore.model.designers.registry import DESIGNERS

@@ -9,7 +9,7 @@ import serial
 from fadecore.hdl.core import input_packing, output_packing
 from fadecore.model import Design, InputError, ToolError
 from fadecore.model.arrays import Integers
-from fadecore.model.engines.models import FixedModel
+from fadecore.model.engines.fixed_design import FixedModel
 
 from . import protocol
 
@@ -70,8 +70,10 @@ class BoardModel(FixedModel):
     def _outputs_due(self, inputs: int) -> int:
         """The beats that the core can give once it has taken this many."""
         reference, channels = self._design.reference, self._design.spec.hardware.channels
-        periods, partial = divmod(inputs, channels * len(reference.pilots))
-        return periods * channels * reference.period + (0 if reference.is_blockwise else partial)
+        batches, partial = divmod(inputs, channels * reference.shape.rows_in)
+        return batches * channels * reference.shape.rows_out + (
+            0 if reference.shape.is_blockwise else partial
+        )
 
     def _greet(self) -> None:
         """An interrupted run may have left the bridge in mid-frame, so HELLO gets a few tries."""

@@ -39,5 +39,6 @@ def request(command: int, inputs: bytes = b"", output_beats: int = 0) -> bytes:
 
 def identity(design: Design) -> bytes:
     """A fingerprint of all that decides which bytes the board gives for which."""
-    facts = [design.reference.engine, design.fixed.to_json(), design.spec.hardware.channels]
+    stored = design.to_json()
+    facts = [stored["engine"], stored["fixed"], design.spec.hardware.channels]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).digest()[:IDENTITY_BYTES]

@@ -31,7 +31,7 @@ def generate(options: Namespace) -> Report:
         "name": design.spec.name,
         "figures": dataclasses.asdict(generated.figures),
         "predicted_error": {name: dataclasses.asdict(error) for name, error in errors.items()},
-        "formats": design.fixed.to_json()["formats"],
+        "formats": design.to_json()["fixed"]["formats"],
         "files": generated.files,
     }
     return Report("\n".join(lines), data, design.warnings)

@@ -17,7 +17,7 @@ def run(options: Namespace) -> Report:
         prediction=options.prediction,
         side_outputs=options.side_output,
         pilots=options.pilots
-        and sim.openrecording_of(options.pilots, time_axis=options.time_axis, ignore_rate=True),
+        and sim.open_recording(options.pilots, time_axis=options.time_axis, ignore_rate=True),
         simulator=options.simulator,
         port=options.port,
         force=options.force,

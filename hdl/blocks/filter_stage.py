@@ -36,7 +36,7 @@ class Folding(NamedTuple):
 
 def choose_folding(stage: Stage, clocks_per_sample: int, fewest_multipliers: int) -> Folding:
     """The folding with the fewest lanes that is fast enough."""
-    taps = stage.weights.shape[1]
+    taps = stage.codes.shape[1]
     shapes = [
         (2 * lanes // parts, parts, lanes)
         for lanes in range(1, taps + 1)
@@ -44,7 +44,7 @@ def choose_folding(stage: Stage, clocks_per_sample: int, fewest_multipliers: int
         if -(-taps // lanes) * parts <= clocks_per_sample
     ]
     _, parts, lanes = min(shape for shape in shapes if shape[0] >= fewest_multipliers)
-    return fold(stage.weights.tolist(), lanes, parts)
+    return fold(stage.codes.tolist(), lanes, parts)
 
 
 def fold(weights: list[list[int]], lanes: int, parts: int) -> Folding:

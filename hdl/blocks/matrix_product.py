@@ -46,8 +46,8 @@ class MatrixProduct(Engine):
     ) -> None:
         self._format = source = formats[stage.source]
         super().__init__(source, {stage.target: formats[stage.target]})
-        m, phases, work = self.module, len(stage.weights), flow.empty_stream()
-        self._rows, self._lanes = rows or stage.weights.shape[1], len(folding.lanes)
+        m, phases, work = self.module, len(stage.codes), flow.empty_stream()
+        self._rows, self._lanes = rows or stage.codes.shape[1], len(folding.lanes)
         self._channels, self._banks = channels, banks
         self._depth_bits = (-(-self._rows // self._lanes) - 1).bit_length()
         token = Sequencer(
@@ -71,7 +71,7 @@ class MatrixProduct(Engine):
         for lane, memory in enumerate(memories):
             m.submodules[f"lane{lane}"] = memory
         bank = count(m, "read_bank", banks, is_read).value
-        if stage.starts is None or self._rows == stage.weights.shape[1]:
+        if stage.starts is None or self._rows == stage.codes.shape[1]:
             places, row = [token.step] * self._lanes, None
         else:
             places, row, folding = self._slide(token, stage, folding)
@@ -115,13 +115,11 @@ class MatrixProduct(Engine):
         Row r is in lane r modulo the lane count, so the weights turn among the lanes instead.
         """
         assert stage.starts is not None
-        pipeline, lanes, taps = token.pipeline, self._lanes, stage.weights.shape[1]
+        pipeline, lanes, taps = token.pipeline, self._lanes, stage.codes.shape[1]
         span = lanes * folding.steps
         firsts = np.clip(stage.starts, 0, max(0, self._rows - span))
         windows = np.zeros((len(firsts), span), np.int64)
-        for window, weights, shift in zip(
-            windows, stage.weights, stage.starts - firsts, strict=True
-        ):
+        for window, weights, shift in zip(windows, stage.codes, stage.starts - firsts, strict=True):
             window[shift : shift + taps] = weights
         turned = [
             np.roll(window.reshape(-1, lanes), first, axis=1).ravel()

@@ -17,8 +17,8 @@ class BlockProjection(Engine):
 
     def __init__(self, design: FixedBlockProjection, channels: int, clocks_per_sample: int) -> None:
         super().__init__(design.formats["input"], design.outputs)
-        fit, expand = (stage._replace(weights=stage.weights[:, ::-1]) for stage in design.stages)
-        (dimension, pilots), block = fit.weights.shape, len(expand.weights)
+        fit, expand = (replace(stage, codes=stage.codes[:, ::-1]) for stage in design.stages)
+        (dimension, pilots), block = fit.codes.shape, len(expand.codes)
         spare = channels * block * clocks_per_sample - _USUAL_LATENCY - _HANDOVER
         fit_folding = choose_folding(fit, max(1, spare // (channels * dimension + 1)), 1)
         projection = MatrixProduct(design.formats, fit, channels, fit_folding)

@@ -35,7 +35,7 @@ class Filter(Engine):
     ) -> None:
         source = design.formats[stage.source]
         super().__init__(source, {stage.target: design.formats[stage.target]})
-        m, phases = self.module, len(stage.weights)
+        m, phases = self.module, len(stage.codes)
         token = Sequencer(
             m,
             self.i,
@@ -81,8 +81,8 @@ def _with_startup(token: Sequencer, stage: Stage, folding: Folding) -> tuple[Fol
     """Tables with the start-up weights ahead of the usual ones, and each token's row in them."""
     if stage.startup is None:
         return folding, None
-    m, phases = token.pipeline.m, len(stage.weights)
-    weights = [*stage.startup.reshape(-1, stage.weights.shape[1]).tolist(), *stage.weights.tolist()]
+    m, phases = token.pipeline.m, len(stage.codes)
+    weights = [*stage.startup.reshape(-1, stage.codes.shape[1]).tolist(), *stage.codes.tolist()]
     row = Signal(range(len(weights)), name="next_weight_row")
     with m.If(token.ends_phase):
         m.d.sync += row.eq(Mux(row == len(weights) - 1, len(weights) - phases, row + 1))
@@ -107,7 +107,7 @@ class Polyphase(Engine):
         *first, last = design.stages
         stages = {}
         for stage in first:
-            folding = choose_folding(stage, clocks_per_sample * len(last.weights), 1)
+            folding = choose_folding(stage, clocks_per_sample * len(last.codes), 1)
             stages["prefilter"] = Filter(design, stage, channels, folding, channels)
         folding = choose_folding(last, clocks_per_sample, 1 if first else 2)
         self.chain(stages | {"interpolator": Filter(design, last, channels, folding)})

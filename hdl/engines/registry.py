@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from fadecore.hdl.blocks.datapath import Engine
-from fadecore.model.engines.base import FixedDesign
 from fadecore.model.engines.block_projection import FixedBlockProjection
+from fadecore.model.engines.fixed_design import FixedDesign
 from fadecore.model.engines.microcode.program import Program
 from fadecore.model.engines.ofdm.fixed import FixedOfdm
 from fadecore.model.engines.polyphase import FixedPolyphase

@@ -68,8 +68,10 @@ def _ray_gains(
 ) -> tuple[Complexes, Floats]:
     """Each row's output over the wanted value, [row, frequency], and each frequency's power."""
     band = channel.doppler_spectrum.quadrature()
-    turn = 2j * np.pi * band.frequency
-    pilots, wanted = (np.exp(np.outer(np.asarray(t), turn)) for t in (pilot_times, wanted_times))
+    exponent = 2j * np.pi * band.frequency
+    pilots, wanted = (
+        np.exp(np.outer(np.asarray(t), exponent)) for t in (pilot_times, wanted_times)
+    )
     return np.asarray(taps @ pilots * wanted.conj(), np.complex128), band.power
 
 

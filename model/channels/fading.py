@@ -62,3 +62,17 @@ class Link:
     def observe(self, truth: Complexes) -> Complexes:
         """The estimator's noisy input rows for the next whole periods of the true channel."""
         return self._fading.add_noise(self._transmit(truth))
+
+
+class Continuation:
+    """Rows that stand in for what would have come after a recording: its last one, held.
+
+    On measured fading, predicting those rows does no better.
+    """
+
+    def watch(self, rows: Complexes) -> None:
+        """Take note of the recording's next rows."""
+        self._held = rows[-1:]
+
+    def next_rows(self, count: int) -> Complexes:
+        return np.repeat(self._held, count, axis=0)

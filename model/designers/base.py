@@ -5,35 +5,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
-
 from fadecore.model.channels.channel import Channel
-from fadecore.model.engines.base import FloatDesign
+from fadecore.model.engines.float_design import FloatDesign
+from fadecore.model.engines.shape import Pilots, StreamShape
 from fadecore.model.errors import InputError
 from fadecore.model.keys import Table
 
 
 class Task(NamedTuple):
-    """What an estimator is given and asked for: the `pilots` of each `period`, and a `horizon`.
+    """What an estimator is given along time, and how many symbols ahead it must predict."""
 
-    With `has_decisions`, the symbols between the pilots are QPSK, and may be used too.
-    """
-
-    period: int
-    pilots: tuple[int, ...]
+    pilots: Pilots
     horizon: int
-    has_decisions: bool
 
     @classmethod
-    def of(cls, design: FloatDesign) -> "Task":
-        period, horizon = design.period * design.known_spacing, max(design.horizons.values())
-        return cls(period, design.pilots, horizon, design.known_spacing > 1)
-
-    @property
-    def spacing(self) -> int | None:
-        """Symbols from pilot to pilot, if that is always the same."""
-        steps = set(np.diff([*self.pilots, self.pilots[0] + self.period]).tolist())
-        return steps.pop() if len(steps) == 1 else None
+    def of(cls, shape: StreamShape) -> "Task":
+        return cls(shape.pilots, max(shape.horizons.values()))
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,7 @@ class Bem(Designer):
     def alternatives(cls, channel: Channel, task: Task) -> list[dict[str, Any]]:
         if task.horizon:
             return []
-        block, pilots = task.period, list(task.pilots)
+        block, pilots = task.pilots.period, list(task.pilots.symbols)
         if len(pilots) == 1:  # the block is then ours to choose
             block, pilots = _USUAL_PILOTS * block, list(range(0, _USUAL_PILOTS * block, block))
         return [{"basis": basis, "block": block, "pilots": pilots} for basis in BASES]

@@ -53,9 +53,9 @@ class Interpolator(Designer):
 
     @classmethod
     def alternatives(cls, channel: Channel, task: Task) -> list[dict[str, Any]]:
-        if task.horizon or task.spacing is None:
+        if task.horizon or task.pilots.spacing is None:
             return []
-        return [{"pilot_spacing": task.spacing, **keys} for keys in cls.variants]
+        return [{"pilot_spacing": task.pilots.spacing, **keys} for keys in cls.variants]
 
     def check(self, channel: Channel) -> None:
         check_pilot_spacing(channel, self.pilot_spacing)

@@ -18,7 +18,7 @@ import numpy as np
 from fadecore.model.arrays import Floats
 from fadecore.model.channels.bounds import tracking_bound
 from fadecore.model.channels.channel import Channel
-from fadecore.model.engines.base import FloatDesign
+from fadecore.model.engines.float_design import FloatDesign
 from fadecore.model.engines.resonator_bank import Loop, ResonatorBank
 from fadecore.model.engines.resonator_bank.decision_directed import DecisionDirected
 from fadecore.model.engines.resonator_bank.two_stage import TwoStage
@@ -93,11 +93,11 @@ class KalmanBem(Designer):
 
     @classmethod
     def alternatives(cls, channel: Channel, task: Task) -> list[dict[str, Any]]:
-        if task.period > 1 and not task.has_decisions:
+        if task.pilots.period > 1 and not task.pilots.has_decisions:
             return []
         variants: list[dict[str, Any]] = [{}, {"sections": 2}, {"sections": 3}, {"sections": 4}]
-        if task.has_decisions:
-            variants = [keys | {"pilot_spacing": task.period} for keys in variants]
+        if task.pilots.has_decisions:
+            variants = [keys | {"pilot_spacing": task.pilots.period} for keys in variants]
         elif task.horizon > 1:
             variants.append({"decimation": min(task.horizon, 32)})
         return [{"horizon": task.horizon, **keys} for keys in variants]
@@ -126,7 +126,7 @@ class KalmanBem(Designer):
             )
         if (self.pilot_spacing or 1) > 1 and channel.normalised_doppler > FASTEST_FOR_DECISIONS:
             raise InputError(
-                f"channel.doppler = {channel.doppler:g} Hz turns the channel too far in one symbol "
+                f"channel.doppler = {channel.doppler:g} Hz moves the channel too far in one symbol "
                 "for decisions between pilots: the limit is "
                 f"{FASTEST_FOR_DECISIONS * channel.symbol_rate:g} Hz; or remove "
                 "estimator.pilot_spacing, and give it a pilot in every symbol"

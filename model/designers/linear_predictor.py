@@ -41,7 +41,7 @@ class LinearPredictor(Designer):
 
     @classmethod
     def alternatives(cls, channel: Channel, task: Task) -> list[dict[str, Any]]:
-        suits = task.horizon and task.period == 1
+        suits = task.horizon and task.pilots.period == 1
         return [{"horizon": task.horizon, "order": order} for order in (8, 32) if suits]
 
     def check(self, channel: Channel) -> None:

@@ -60,7 +60,9 @@ class SinusoidKalman(Designer):
     @classmethod
     def alternatives(cls, channel: Channel, task: Task) -> list[dict[str, Any]]:
         """Only a channel that states its few rays suits it."""
-        if not (task.horizon and task.period == 1 and channel.rays and channel.rays <= _MOST_RAYS):
+        if not (
+            task.horizon and task.pilots.period == 1 and channel.rays and channel.rays <= _MOST_RAYS
+        ):
             return []
         return [{"horizon": task.horizon, "rays": min(channel.rays + 2, _MOST_RAYS)}]
 

@@ -100,13 +100,13 @@ class Spline(Sliding):
         """
         spacing, count = self.pilot_spacing, sum(self.reach) + 1
         band = channel.doppler_spectrum.quadrature()
-        turn = 2j * np.pi * band.frequency
-        spline = phases @ np.exp(np.outer(-spacing * np.arange(self.order + 1), turn))
-        wanted = np.exp(np.outer(np.arange(spacing) - delay, turn))
+        exponent = 2j * np.pi * band.frequency
+        spline = phases @ np.exp(np.outer(-spacing * np.arange(self.order + 1), exponent))
+        wanted = np.exp(np.outer(np.arange(spacing) - delay, exponent))
         # At each frequency, the phases together ask for one complex prefilter gain.
         strength = np.sqrt(np.mean(np.abs(spline) ** 2, axis=0))
         target = np.mean(spline.conj() * wanted, axis=0) / strength * np.sqrt(band.power)
-        pilots = np.exp(np.outer(turn, -spacing * np.arange(count)))
+        pilots = np.exp(np.outer(exponent, -spacing * np.arange(count)))
         signal = pilots * (strength * np.sqrt(band.power))[:, None]
 
         overlap = phases.T @ phases / spacing

@@ -2,9 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,73 +10,56 @@ from numpy.typing import ArrayLike
 from fadecore.model.arrays import Floats, Integers
 from fadecore.model.channels.channel import Channel
 from fadecore.model.fixed_point.formats import Format
-from fadecore.model.fixed_point.requantise import (
-    Requantiser,
-    Term,
-    plan_requantiser,
-    rounding_error,
-    used_fraction,
-)
+from fadecore.model.fixed_point.requantise import rounding_error
+from fadecore.model.fixed_point.roundings import Rounding, exact_fractions
 
-from .base import FixedDesign, NoisePath
-from .models import FixedModel
-
-
-class Stage(NamedTuple):
-    """One filter: the names of its three formats, and its codes [phase, tap], newest tap first.
-
-    For every `hop` input rows it gives one output row for each phase. `startup[n]`, if given,
-    takes the place of `weights` the n-th time.
-    """
-
-    source: str
-    coefficients: str
-    target: str
-    weights: Integers
-    hop: int = 1
-    startup: Integers | None = None
-    starts: Integers | None = None
-    """Where a block has more rows than there are taps: the first row that each phase takes."""
-
-    def plan(self, formats: Mapping[str, Format]) -> Requantiser:
-        source, coefficients, target = (formats[name] for name in self[:3])
-        total = Term.product(source, coefficients, self.weights.shape[1])
-        names = f"{self.source}, {self.coefficients} and {self.target}"
-        return plan_requantiser([total], target, names)
+from .fixed_design import ClosedFormDesign, FixedModel, NoisePath
 
 
 @dataclass(frozen=True, eq=False)
-class FilterChain(FixedDesign):
+class Stage(Rounding):
+    """One filter. Its `codes` are [phase, tap], the newest tap first."""
+
+    hop: int = 1
+    """For this many input rows, it gives one output row for each phase."""
+    startup: Integers | None = None
+    """`startup[n]` takes the place of `codes` the n-th time after a reset."""
+    starts: Integers | None = None
+    """Where a block has more rows than there are taps: the first row that each phase takes."""
+
+
+@dataclass(frozen=True, eq=False)
+class FilterChain(ClosedFormDesign):
+    """Its `stages` declare all of its arithmetic, from "input" to "estimate"."""
+
     @property
     @abstractmethod
     def stages(self) -> list[Stage]: ...
 
     @abstractmethod
-    def gains_to_output(self, signal: str) -> Floats:
+    def gains_to_output(self, source: str) -> Floats:
         """From each rounding of a stage's source to the estimate, as [output phase, rounding]."""
 
     def check_stages(self) -> None:
         for stage in self.stages:
-            self.check_coefficients(stage.coefficients, stage.weights)
+            self.check_coefficients(stage.coefficients, stage.codes)
             stage.plan(self.formats)
 
     def model(self, channels: int = 1) -> FixedModel:
         return _Model(self, channels)
 
     def noise_paths(self, channel: Channel) -> list[NoisePath]:
-        def path(signal: str, fraction: float, gains: Floats) -> NoisePath:
-            error = rounding_error(self.formats[signal], fraction)
+        def path(name: str, fraction: float, gains: Floats) -> NoisePath:
+            error = rounding_error(self.formats[name], fraction)
             power_gain = np.array([np.sum(gains**2) / len(gains)])
-            return NoisePath(signal, error, power_gain, gains.sum(axis=1)[None])
+            return NoisePath(name, error, power_gain, gains.sum(axis=1)[None])
 
-        paths, fraction = [], math.inf
-        for stage in self.stages:
-            paths.append(path(stage.source, fraction, self.gains_to_output(stage.source)))
-            fraction = min(fraction, self.formats[stage.source].fraction)
-            used = np.array(
-                [used_fraction(list(w), self.formats[stage.coefficients]) for w in stage.weights]
-            )
-            exact, fraction = fraction + used, fraction + used.max()
+        *earlier, exact = exact_fractions(self.stages, self.formats)
+        fractions = [math.inf, *(each.max() for each in earlier)]
+        paths = [
+            path(stage.source, fraction, self.gains_to_output(stage.source))
+            for stage, fraction in zip(self.stages, fractions, strict=True)
+        ]
         # A phase whose weights are round numbers has fewer bits to drop than the others.
         return paths + [
             path("estimate", bits, (exact == bits)[:, None] * 1.0) for bits in np.unique(exact)
@@ -98,7 +79,7 @@ class _Model(FixedModel):
     def __init__(self, design: FilterChain, channels: int) -> None:
         super().__init__(design, channels)
         self._stages = [
-            (np.array(stage.weights[:, ::-1]), stage.hop, stage.plan(design.formats))
+            (np.array(stage.codes[:, ::-1]), stage.hop, stage.plan(design.formats))
             for stage in design.stages
         ]
         self._startups = [

@@ -7,11 +7,11 @@ from typing import ClassVar
 import numpy as np
 
 from fadecore.model.arrays import Complexes, Floats
-from fadecore.model.channels.bounds import tracking_bound
 from fadecore.model.channels.channel import Channel
 
-from .base import Curve, FloatDesign
+from .float_design import FloatDesign
 from .models import Model
+from .notes import Curve, Notes, Subject
 
 _CHANNELS, _SCORED_ROWS = 12, 2500
 
@@ -24,7 +24,7 @@ def squared_errors(
     `outputs` are a model's rows from its reset, and `truth` starts at the same symbol.
     """
     errors = []
-    for name, horizon in design.horizons.items():
+    for name, horizon in design.shape.horizons.items():
         ahead = horizon - design.lag
         rows = np.arange(max(skipped, -ahead), min(len(outputs[name]), len(truth) - ahead))
         errors.append(np.mean(np.abs(outputs[name][rows] - truth[rows + ahead]) ** 2))
@@ -36,28 +36,32 @@ def simulated_error(
     model: Callable[[int], Model],
     channel: Channel,
     *,
-    periods: int,
+    batches: int,
     channels: int,
     seed: int = 0,
 ) -> Floats:
-    """The error over the channel's power, on `periods` after `design` has settled."""
-    link, symbols = design.link(channel, channels, seed=seed), design.period * design.settling
-    truth = link.generate(symbols + periods * design.period + max(design.horizons.values()))
-    inputs = link.observe(truth[: symbols + periods * design.period])
+    """The error over the channel's power, on `batches` after `design` has settled."""
+    link, symbols = (
+        design.link(channel, channels, seed=seed),
+        design.shape.rows_out * design.transient.settling,
+    )
+    truth = link.generate(
+        symbols + batches * design.shape.rows_out + max(design.shape.horizons.values())
+    )
+    inputs = link.observe(truth[: symbols + batches * design.shape.rows_out])
     return squared_errors(design, truth, model(channels).process(inputs), symbols) / channel.rms**2
 
 
 class SimulatedDesign(FloatDesign):
-    """An estimator that adapts. Its errors are those of one seeded simulation."""
+    """An estimator that adapts. Its errors are those of one seeded simulation.
+
+    The bound is for a filter that is fixed: one that learns a few rays can do far better.
+    """
 
     is_simulated: ClassVar[bool] = True
 
-    @property
-    def is_linear(self) -> bool:
-        return False
-
     def simulate(self, model: Callable[[int], Model], channel: Channel) -> Floats:
-        return simulated_error(self, model, channel, periods=_SCORED_ROWS, channels=_CHANNELS)
+        return simulated_error(self, model, channel, batches=_SCORED_ROWS, channels=_CHANNELS)
 
     def predicted_error(self, channel: Channel) -> Floats:
         if channel not in self._errors:
@@ -68,20 +72,18 @@ class SimulatedDesign(FloatDesign):
     def _errors(self) -> dict[Channel, Floats]:
         return {}
 
-    def bound(self, channel: Channel) -> Floats:
-        """For a filter that is fixed. One that learns a few rays can do far better."""
-        return tracking_bound(channel, list(self.horizons.values()))
 
-    def curves(self, channel: Channel) -> list[Curve]:
-        rows = self.settling + _SCORED_ROWS
-        link = self.link(channel, _CHANNELS)
-        truth = link.generate(rows + max(self.horizons.values()))
-        outputs = self.model(_CHANNELS).process(link.observe(truth[:rows]))
+class SimulatedNotes(Notes[Subject]):
+    def curves(self) -> list[Curve]:
+        rows = self.design.transient.settling + _SCORED_ROWS
+        link = self.design.link(self.channel, _CHANNELS)
+        truth = link.generate(rows + max(self.design.shape.horizons.values()))
+        outputs = self.design.model(_CHANNELS).process(link.observe(truth[:rows]))
         errors = {}
-        for name, horizon in self.horizons.items():
+        for name, horizon in self.design.shape.horizons.items():
             squares = np.mean(np.abs(outputs[name] - truth[horizon:][:rows]) ** 2, axis=1)
             errors[name] = (
-                np.array([s.mean() for s in np.array_split(squares, 50)]) / channel.rms**2
+                np.array([s.mean() for s in np.array_split(squares, 50)]) / self.channel.rms**2
             )
         times = (np.arange(50) + 0.5) * rows / 50
         return [Curve("Error after a reset", "samples", times, errors)]

@@ -1,7 +1,7 @@
 """The integer kernels of the bit-accurate models, compiled by numba.
 
-Formats are run-time arguments, so one compilation serves every design. A lane is the real or
-imaginary part of one channel; lanes are innermost so that the loops vectorise. The kernels
+Formats are run-time arguments, so one compilation serves every design. A part is the real or
+imaginary part of one channel; parts are innermost so that the loops vectorise. The kernels
 share this file because numba's cache does not notice a change in a function of another file.
 """
 
@@ -13,6 +13,11 @@ from numba import njit
 from fadecore.model.arrays import Integers
 
 from .requantise import Requantiser
+
+
+@njit(inline="always")
+def _plan(row: Integers) -> Requantiser:
+    return Requantiser(row[0], row[1], row[2], row[3], row[4], row[5], row[6])
 
 
 @njit(inline="always")
@@ -28,9 +33,9 @@ def _add_scaled(target: Integers, coefficient: int, source: Integers, plan: Requ
     """target += coefficient * source, with one rounding. Returns the count of saturations."""
     saturations = 0
     aligned = coefficient << plan.second_shift
-    for lane in range(len(target)):
-        total = (target[lane] << plan.first_shift) + aligned * source[lane]
-        target[lane], saturated = _requantise(total, plan)
+    for part in range(len(target)):
+        total = (target[part] << plan.first_shift) + aligned * source[part]
+        target[part], saturated = _requantise(total, plan)
         saturations += saturated
     return saturations
 
@@ -41,11 +46,11 @@ def _dot(result: Integers, weights: Integers, values: Integers, plan: Requantise
     result[:] = 0
     for tap in range(len(weights)):
         weight, row = weights[tap], values[tap]
-        for lane in range(len(result)):
-            result[lane] += weight * row[lane]
+        for part in range(len(result)):
+            result[part] += weight * row[part]
     saturations = 0
-    for lane in range(len(result)):
-        result[lane], saturated = _requantise(result[lane] << plan.first_shift, plan)
+    for part in range(len(result)):
+        result[part], saturated = _requantise(result[part] << plan.first_shift, plan)
         saturations += saturated
     return saturations
 
@@ -57,34 +62,34 @@ def resonator_bank(
     rotation: Integers,
     gain: Integers,
     weights: Integers,
-    to_innovation: Requantiser,
-    to_corrected: Requantiser,
-    to_rotated: Requantiser,
-    to_outputs: tuple[Requantiser, Requantiser],
+    plans: Integers,
 ) -> tuple[Integers, int]:
-    """Run `inputs` [row, lane] through `state` [state, lane], which is updated in place.
+    """Run `inputs` [row, part] through `state` [state, part], which is updated in place.
 
-    Returns the outputs [output, row, lane] and the count of saturations.
+    `plans` has a `Requantiser` in each row: for the innovation, the correction, the shears, and
+    each row of `weights`. Returns the outputs [output, row, part] and the count of saturations.
     """
-    rows, lanes = inputs.shape
-    outputs = np.empty((len(weights), rows, lanes), np.int64)
-    innovation = np.empty(lanes, np.int64)
+    to_innovation, to_corrected, to_rotated = _plan(plans[0]), _plan(plans[1]), _plan(plans[2])
+    rows, parts = inputs.shape
+    outputs = np.empty((len(weights), rows, parts), np.int64)
+    innovation = np.empty(parts, np.int64)
     saturations = 0
     for row in range(rows):
-        for lane in range(lanes):
-            innovation[lane] = state[0, lane]
+        for part in range(parts):
+            innovation[part] = state[0, part]
         for in_phase in range(1, len(gain), 2):
-            for lane in range(lanes):
-                innovation[lane] += state[in_phase, lane]
-        for lane in range(lanes):
-            observed = inputs[row, lane] << to_innovation.first_shift
-            expected = innovation[lane] << to_innovation.second_shift
-            innovation[lane], saturated = _requantise(observed - expected, to_innovation)
+            for part in range(parts):
+                innovation[part] += state[in_phase, part]
+        for part in range(parts):
+            observed = inputs[row, part] << to_innovation.first_shift
+            expected = innovation[part] << to_innovation.second_shift
+            innovation[part], saturated = _requantise(observed - expected, to_innovation)
             saturations += saturated
         for index in range(len(gain)):
             saturations += _add_scaled(state[index], gain[index], innovation, to_corrected)
         for index in range(len(weights)):
-            saturations += _dot(outputs[index, row], weights[index], state, to_outputs[index])
+            to_output = _plan(plans[3 + index])
+            saturations += _dot(outputs[index, row], weights[index], state, to_output)
         for index in range(len(rotation)):
             u, v = state[2 * index + 1], state[2 * index + 2]
             saturations += _add_scaled(u, -rotation[index], v, to_rotated)
@@ -98,7 +103,7 @@ def filter_stage(
 ) -> tuple[Integers, int]:
     """Apply each phase of `weights` [phase, tap], oldest tap first, to windows `hop` rows apart.
 
-    `inputs` is [row, lane]. Returns the outputs [window, phase, lane] and the count of saturations.
+    `inputs` is [row, part]. Returns the outputs [window, phase, part] and the count of saturations.
     """
     phases, taps = weights.shape
     outputs = np.empty(((len(inputs) - taps) // hop + 1, phases, inputs.shape[1]), np.int64)
@@ -114,7 +119,7 @@ def filter_stage(
 def banded_matrix(
     inputs: Integers, weights: Integers, starts: Integers, plan: Requantiser
 ) -> tuple[Integers, int]:
-    """Apply each row of `weights` to the rows of `inputs` [row, lane] from its start on."""
+    """Apply each row of `weights` to the rows of `inputs` [row, part] from its start on."""
     outputs = np.empty((len(weights), inputs.shape[1]), np.int64)
     saturations = 0
     for index in range(len(weights)):
@@ -136,12 +141,12 @@ def complex_product(first: Integers, second: Integers, plan: Requantiser) -> tup
 
 
 @njit(inline="always")
-def _turn(target: Integers, source: Integers, lane: int, quarters: int, highest: int) -> int:
-    """target = source j**quarters, for the complex code at `lane`. Returns the saturations."""
-    real, imag = source[lane], source[lane + 1]
+def _rotate(target: Integers, source: Integers, part: int, quarters: int, highest: int) -> int:
+    """target = source j**quarters, for the complex code at `part`. Returns the saturations."""
+    real, imag = source[part], source[part + 1]
     for _ in range(quarters % 4):
         real, imag = -imag, real
-    target[lane], target[lane + 1] = min(real, highest), min(imag, highest)
+    target[part], target[part + 1] = min(real, highest), min(imag, highest)
     return int(real > highest) + int(imag > highest)
 
 
@@ -158,13 +163,13 @@ def decision_directed(
 
     `memory` is [channel, 4]: the latest estimate's two codes, the slip, and the suspected slip.
     """
-    rows, lanes = inputs.shape
-    outputs = np.empty((len(bank[3]), rows, lanes), np.int64)
-    turned = np.empty((1, lanes), np.int64)
+    rows, parts = inputs.shape
+    outputs = np.empty((len(bank[3]), rows, parts), np.int64)
+    derotated = np.empty((1, parts), np.int64)
     saturations = 0
     for row in range(rows):
-        for lane in range(0, lanes, 2):
-            own, a, b = memory[lane // 2], inputs[row, lane], inputs[row, lane + 1]
+        for part in range(0, parts, 2):
+            own, a, b = memory[part // 2], inputs[row, part], inputs[row, part + 1]
             real, imag = a * own[0] + b * own[1], b * own[0] - a * own[1]
             is_below, is_left = real + imag < 0, real - imag < 0
             quarters = 2 * is_below + (is_below != is_left)
@@ -172,13 +177,15 @@ def decision_directed(
                 if quarters == own[3] and abs(real) + abs(imag) > threshold:
                     own[2] = quarters
                 own[3], quarters = quarters, own[2]
-            saturations += _turn(turned[0], inputs[row], lane, -quarters, highest_input)
-        results, saturated = resonator_bank(turned, *bank)
+            saturations += _rotate(derotated[0], inputs[row], part, -quarters, highest_input)
+        results, saturated = resonator_bank(derotated, *bank)
         saturations += saturated
-        for lane in range(0, lanes, 2):
-            own = memory[lane // 2]
-            own[0], own[1] = results[0, 0, lane], results[0, 0, lane + 1]
+        for part in range(0, parts, 2):
+            own = memory[part // 2]
+            own[0], own[1] = results[0, 0, part], results[0, 0, part + 1]
             for index in range(len(outputs)):
-                highest = bank[-1][index].high
-                saturations += _turn(outputs[index, row], results[index, 0], lane, own[2], highest)
+                highest = _plan(bank[-1][3 + index]).high
+                saturations += _rotate(
+                    outputs[index, row], results[index, 0], part, own[2], highest
+                )
     return outputs, saturations

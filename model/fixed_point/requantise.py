@@ -81,9 +81,3 @@ def rounding_error(target: Format, fraction: float) -> RoundingError:
     mean = {"truncate": (grain - 1) / 2, "half-up": grain / 2, "half-even": 0.0}[target.rounding]
     variance = (1 + 2 * grain**2 if target.rounding == "half-even" else 1 - grain**2) / 12
     return RoundingError(mean * target.step, variance * target.step**2)
-
-
-def used_fraction(codes: Sequence[int], coefficient: Format) -> float:
-    """The fraction bits that coefficients really use: trailing zeros leave nothing to round."""
-    zeros = [(int(code) & -int(code)).bit_length() - 1 for code in codes if code]
-    return coefficient.fraction - min(zeros) if zeros else float("-inf")

@@ -12,9 +12,9 @@ from typing import Any, ClassVar, Self
 from fadecore.model.channels.channel import Channel
 from fadecore.model.designers.base import Designer
 from fadecore.model.designers.ofdm.design import check_ofdm, design_ofdm
-from fadecore.model.designers.ofdm.frequency import Across, read_frequency
+from fadecore.model.designers.ofdm.frequency import FrequencyDesigner, read_frequency
 from fadecore.model.designers.registry import DESIGNERS, find_designer
-from fadecore.model.engines.base import FloatDesign
+from fadecore.model.engines.float_design import FloatDesign
 from fadecore.model.engines.ofdm.grid import Grid
 from fadecore.model.errors import InputError
 from fadecore.model.fixed_point.formats import FORMAT_RULES, FormatRequest
@@ -52,7 +52,7 @@ class Spec:
     formats: Mapping[str, FormatRequest] = field(default_factory=dict)
     rounding: str | None = None
     ofdm: Grid | None = None
-    frequency: Across | None = None
+    frequency: FrequencyDesigner | None = None
 
     def __post_init__(self) -> None:
         check_name(self.name)

@@ -26,7 +26,7 @@ def measure_accuracy(
     """
     channel, reference, channels = design.spec.channel, design.reference, samples.shape[1]
     values = to_complex(design.fixed.decode(codes)).reshape(len(codes), -1, channels)
-    rtl = dict(zip(reference.horizons, values, strict=False))
+    rtl = dict(zip(reference.shape.horizons, values, strict=False))
     exact = reference.model(channels).process(samples)
     noise = design.fixed.startup_bias(channel) + sum(design.fixed.rounding_noise(channel).values())
 
@@ -39,8 +39,8 @@ def measure_accuracy(
         coefficients = distances(design.fixed.realised.model(channels).process(samples))
         limits = (np.sqrt(coefficients) + np.sqrt(NOISE_MARGIN * noise)) ** 2
     else:
-        subject, ahead = "error_against_channel", max(reference.horizons.values())
-        skipped = reference.shortest_test * reference.period
+        subject, ahead = "error_against_channel", max(reference.shape.horizons.values())
+        skipped = reference.transient.coverage * reference.shape.rows_out
         if len(truth) < skipped + ahead + STEADY_ROWS:
             # A short run may end before a prediction's symbol; zeros count the same for both.
             skipped, truth = 0, np.pad(truth, ((0, ahead), (0, 0)))

@@ -19,7 +19,7 @@ MOST_CLOCKS = 1 << 15
 
 
 def needs_long_run(design: Design, figures: Figures) -> bool:
-    return stimulus.thorough(design, figures, MOST_CLOCKS) <= design.reference.shortest_test
+    return stimulus.thorough(design, figures, MOST_CLOCKS) <= design.reference.transient.coverage
 
 
 def long_run_failure(
@@ -28,8 +28,8 @@ def long_run_failure(
     """On the spec's channel: equal to the model, and as near floating point as predicted."""
     design, channels = core.design, core.design.spec.hardware.channels
     reference = design.reference
-    further = 1 if reference.is_linear else STEADY_ROWS + max(reference.horizons.values())
-    truth, samples = stimulus.fading(design, reference.shortest_test + further, seed)
+    further = 1 if reference.is_linear else STEADY_ROWS + max(reference.shape.horizons.values())
+    truth, samples = stimulus.fading(design, reference.transient.coverage + further, seed)
     codes, model = stimulus.encode(design, samples), design.fixed.model(channels)
     expected = model.process_codes(codes)
     with contextlib.closing(RtlModel(core, Verilator())) as rtl:

@@ -27,9 +27,9 @@ def check_netlist(
     if missing := [kind for kind in flow.unmodelled if kind in netlist.cell_counts()]:
         return {"result": "not simulated", "detail": f"Yosys has no model of {missing[0]}"}
     log.info("simulating the synthesised netlist against the model")
-    design, periods = core.design, stimulus.thorough(core.design, core.figures, _MOST_CLOCKS)
+    design, batches = core.design, stimulus.thorough(core.design, core.figures, _MOST_CLOCKS)
     codes = np.vstack(
-        [stimulus.fading_codes(design, periods, 0), stimulus.full_scale(design, periods, 0)]
+        [stimulus.fading_codes(design, batches, 0), stimulus.full_scale(design, batches, 0)]
     )
     model = design.fixed.model(design.spec.hardware.channels)
     expected = model.process_codes(codes)

@@ -35,12 +35,12 @@ class Scoreboard:
         self.dut, self._design = dut, design
         self._patience = patience(figures)
         # After an early tlast, a core may take a row's time to fill it up, and show nothing.
-        self._row_clocks = figures.clocks_per_period // design.reference.period
+        self._row_clocks = figures.clocks_per_period // design.shape.rows_out
         self._random = random.Random(seed)
         self._channels = design.spec.hardware.channels
         self._inputs, self._outputs = input_packing(design), output_packing(design)
         self._is_slow = (
-            figures.clocks_per_period > _LONG_CLOCKS * self._channels * design.reference.period
+            figures.clocks_per_period > _LONG_CLOCKS * self._channels * design.shape.rows_out
         )
         self._is_running = False
         dut.aresetn.value = 0
@@ -120,7 +120,7 @@ class Scoreboard:
 
     def _send_side(self, rows: Integers) -> None:
         for row, side in itertools.product(rows, self._sides):
-            wanted = self._design.reference.side_stream_mask(self._rows_sent, self._channels)
+            wanted = self._design.shape.pilots.in_row(self._rows_sent, self._channels)
             self._rows_sent += 1
             if beats := to_integers(self._inputs.pack_rows(row[wanted])):
                 side.send_nowait(AxiStreamFrame([beat >> self._sample_bits for beat in beats]))

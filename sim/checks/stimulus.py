@@ -8,23 +8,24 @@ from fadecore.boards.bridge.self_test import COLUMNS, GoldenVectors
 from fadecore.hdl.blocks.datapath import Figures
 from fadecore.hdl.core import input_packing, output_packing
 from fadecore.model import Design
-from fadecore.model.arrays import Complexes, Integers, to_components
+from fadecore.model.arrays import Complexes, Floats, Integers, to_components
+from fadecore.model.engines.linear import LinearDesign
 
-_SELF_TEST_CLOCKS, _SELF_TEST_PERIODS = 1 << 24, 128
+_SELF_TEST_CLOCKS, _SELF_TEST_BATCHES = 1 << 24, 128
 
 
 def thorough(design: Design, figures: Figures, clocks: int) -> int:
-    """Periods that try every coefficient and word, as far as they fit into these clocks."""
-    return max(2, min(design.reference.shortest_test + 1, clocks // figures.clocks_per_period))
+    """Batches that try every coefficient and word, as far as they fit into these clocks."""
+    return max(2, min(design.reference.transient.coverage + 1, clocks // figures.clocks_per_period))
 
 
 def fading(
-    design: Design, periods: int, seed: int, channels: int | None = None
+    design: Design, batches: int, seed: int, channels: int | None = None
 ) -> tuple[Complexes, Complexes]:
     """The spec's channel at every symbol, and the noisy rows that the core takes in."""
     spec = design.spec
     link = design.reference.link(spec.channel, channels or spec.hardware.channels, seed=seed)
-    truth = link.generate(periods * design.reference.period)
+    truth = link.generate(batches * design.shape.rows_out)
     return truth, link.observe(truth)
 
 
@@ -32,14 +33,14 @@ def encode(design: Design, samples: Complexes) -> Integers:
     return design.fixed.encode(to_components(samples).reshape(*samples.shape[:2], -1))
 
 
-def fading_codes(design: Design, periods: int, seed: int) -> Integers:
-    return encode(design, fading(design, periods, seed)[1])
+def fading_codes(design: Design, batches: int, seed: int) -> Integers:
+    return encode(design, fading(design, batches, seed)[1])
 
 
-def full_scale(design: Design, periods: int, seed: int) -> Integers:
+def full_scale(design: Design, batches: int, seed: int) -> Integers:
     """The two extreme codes alone: in random order, in long runs, and alternating."""
     random = np.random.default_rng(seed)
-    rows = periods * len(design.reference.pilots)
+    rows = batches * design.shape.rows_in
     shape = (rows, design.spec.hardware.channels, 2 * len(design.fixed.inputs))
     flip_chance = np.repeat([0.5, 0.05, 1.0], -(-rows // 3))[:rows, None, None]
     flips = np.cumsum(random.random(shape) < flip_chance, axis=0) + random.integers(
@@ -48,16 +49,16 @@ def full_scale(design: Design, periods: int, seed: int) -> Integers:
     return _extremes(design, flips % 2 == 1)
 
 
-def worst_case(design: Design, periods: int, seed: int, channels: int | None = None) -> Integers:
+def worst_case(design: Design, batches: int, seed: int, channels: int | None = None) -> Integers:
     """Full-scale inputs that drive words of the datapath to their largest value in the last row.
 
     Each is the sign of one word's impulse response, reversed. Where there are more words than
-    lanes, the one with most gain in each signal comes first, and the seed picks the others. A
+    channels, the one with most gain in each signal comes first, and the seed picks the others. A
     design that has no such responses gets constant extremes, which then swap.
     """
-    responses = list(design.fixed.realised.impulse_responses(periods).values())
+    responses = impulse_responses(design, batches)
     if not responses:
-        return _steps(design, periods, seed, channels or design.spec.hardware.channels)
+        return _steps(design, batches, seed, channels or design.spec.hardware.channels)
     largest = [response[:, np.abs(response).sum(axis=0).argmax()] for response in responses]
     every = np.random.default_rng(seed).permutation(np.hstack(responses).T)
     positive = np.array([*largest[::-1], *every])[:, ::-1] >= 0
@@ -67,8 +68,16 @@ def worst_case(design: Design, periods: int, seed: int, channels: int | None = N
     return _extremes(design, np.stack([real, ~real], axis=-1))
 
 
-def _steps(design: Design, periods: int, seed: int, channels: int) -> Integers:
-    rows = np.arange(periods * len(design.reference.pilots))
+def impulse_responses(design: Design, batches: int) -> list[Floats]:
+    """[input row, word] for each quantity; none unless the design filters each channel alone."""
+    analysis = design.fixed.realised.analysis
+    if not isinstance(analysis, LinearDesign):
+        return []
+    return list(analysis.impulse_responses(batches).values())
+
+
+def _steps(design: Design, batches: int, seed: int, channels: int) -> Integers:
+    rows = np.arange(batches * design.shape.rows_in)
     signs = np.random.default_rng(seed).random(2 * len(design.fixed.inputs)) < 0.5
     return _extremes(
         design, (rows >= len(rows) // 2)[:, None, None] ^ np.tile(signs, (channels, 1))
@@ -78,8 +87,8 @@ def _steps(design: Design, periods: int, seed: int, channels: int) -> Integers:
 def golden_vectors(design: Design, figures: Figures) -> GoldenVectors:
     """For a board's self-test: the spec's channel, and a checksum of the model's answers."""
     channels = design.spec.hardware.channels
-    periods = min(thorough(design, figures, _SELF_TEST_CLOCKS), _SELF_TEST_PERIODS)
-    inputs = encode(design, fading(design, periods, 0, COLUMNS)[1])
+    batches = min(thorough(design, figures, _SELF_TEST_CLOCKS), _SELF_TEST_BATCHES)
+    inputs = encode(design, fading(design, batches, 0, COLUMNS)[1])
     columns = inputs[:, np.arange(COLUMNS) % inputs.shape[1]]
     answers = design.fixed.model(channels).process_codes(columns[:, np.arange(channels) % COLUMNS])
     expected = output_packing(design).pack(answers).tobytes()
@@ -90,5 +99,5 @@ def golden_vectors(design: Design, figures: Figures) -> GoldenVectors:
 
 
 def _extremes(design: Design, is_high: np.ndarray) -> Integers:
-    highest = np.repeat([word.max_code for word in design.fixed.inputs.values()], 2)
+    highest = np.repeat([each.max_code for each in design.fixed.inputs.values()], 2)
     return np.where(is_high, highest, -highest - 1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fadecore.hdl.core import input_packing, output_packing
 from fadecore.sim.generated import GeneratedCore
-from fadecore.sim.reports.render import render_verilog
+from fadecore.sim.render import render_verilog
 from fadecore.sim.simulators.beats import patience, to_hex
 
 from . import stimulus
@@ -17,15 +17,15 @@ _MOST_BEATS = 1 << 18
 def testbench_files(core: GeneratedCore) -> dict[str, str]:
     """NAME_tb.v and its two vector files: the spec's channel first, then full-scale input."""
     design, channels = core.design, core.design.spec.hardware.channels
-    periods = max(
+    batches = max(
         stimulus.thorough(design, core.figures, _MOST_CLOCKS),
         _CLOCKS // core.figures.clocks_per_period,
     )
-    periods = max(2, min(periods, _MOST_BEATS // (channels * design.reference.period)))
-    overload = max(1, periods // 4)
+    batches = max(2, min(batches, _MOST_BEATS // (channels * design.shape.rows_out)))
+    overload = max(1, batches // 4)
     codes = np.vstack(
         [
-            stimulus.fading_codes(design, periods - overload, 0),
+            stimulus.fading_codes(design, batches - overload, 0),
             stimulus.full_scale(design, overload, 0),
         ]
     )

@@ -232,8 +232,8 @@ class _Run:
 
     def _record(self, routings: list[Routing]) -> None:
         design = self._core.design
-        samples_per_period = design.spec.hardware.channels * design.reference.period
-        samples_per_mhz = 1e6 * samples_per_period / self._core.figures.clocks_per_period
+        samples_per_batch = design.spec.hardware.channels * design.shape.rows_out
+        samples_per_mhz = 1e6 * samples_per_batch / self._core.figures.clocks_per_period
         self.results |= {
             "routed": True,
             "clock_mhz": self._mhz,

@@ -51,7 +51,7 @@ def smaller(design: Design, family: Family, used: Resources, *, is_studied: bool
         if clocks > hardware.clocks_per_sample and fits(clocks_per_sample=clocks):
             return f"raise hardware.clocks_per_sample to {clocks}, or {shorten}"
     clocks = max(hardware.clocks_per_sample, _CLOCK_CHOICES[-1])
-    for halvings in range(1, 0 if design.reference.columns else hardware.channels.bit_length()):
+    for halvings in range(1, 0 if design.shape.subcarriers else hardware.channels.bit_length()):
         if fits(channels=hardware.channels >> halvings, clocks_per_sample=clocks):
             return (
                 f"lower hardware.channels to {hardware.channels >> halvings} and raise "

@@ -18,8 +18,8 @@ from fadecore.model.alternatives import alternatives, baseline
 from fadecore.model.arrays import decibels
 from fadecore.model.designs import Source
 from fadecore.model.keys import Rule
+from fadecore.sim.render import render
 from fadecore.sim.reports.plots import COLOURS, Plot
-from fadecore.sim.reports.render import render
 from fadecore.sim.support.executor import start_workers
 from fadecore.sim.support.files import Outputs, PathLike, generator, source_files
 
@@ -86,7 +86,7 @@ def compare(
         "generator": generator(),
         "name": start.spec.name,
         "family": target.name,
-        "output": list(start.reference.horizons)[-1],
+        "output": list(start.shape.horizons)[-1],
         "baseline": {"name": name, "error_db": decibels(error)},
         "budget": limits,
         "best": best and designed.index(best),
@@ -122,7 +122,7 @@ def _assess(table: dict[str, Any], family: Family) -> dict[str, Any]:
         "error_db": error.fixed_db,
         "float_db": error.float_db,
         "over_bound_db": None if error.bound_db is None else error.fixed_db - error.bound_db,
-        "delay": chosen.reference.waiting,
+        "delay": chosen.shape.lookahead,
         "multipliers": figures.multipliers,
         "dsps": estimate(inventory, family).dsps,
         "memory_bits": figures.state_bits + sum(r.width * len(r.codes) for r in inventory.roms),

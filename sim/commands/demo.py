@@ -47,9 +47,11 @@ def _show(kind: str, folder: Path, simulator: str | None, force: bool) -> Showin
     reference = design.reference
     # Icarus takes minutes for what Verilator does in a second.
     scored = _SCORED_SYMBOLS if verification.simulator == "verilator" else _SCORED_SYMBOLS // 40
-    margin = reference.settling * reference.period
-    end_margin = max(reference.lag, *reference.horizons.values())
-    truth, samples = stimulus.fading(design, (margin + scored + end_margin) // reference.period, 1)
+    margin = reference.transient.settling * reference.shape.rows_out
+    end_margin = max(reference.lag, *reference.shape.horizons.values())
+    truth, samples = stimulus.fading(
+        design, (margin + scored + end_margin) // reference.shape.rows_out, 1
+    )
     with Outputs(force=force) as outputs:
         for name, array in {"channel.npy": truth, "input.npy": samples}.items():
             with outputs.stage(folder / name).open("wb") as file:
@@ -69,10 +71,10 @@ def _show(kind: str, folder: Path, simulator: str | None, force: bool) -> Showin
             "bound": design.predicted_error()[name].bound_db,
             **{engine: error_db(getattr(r, name), horizon) for engine, r in results.items()},
         }
-        for name, horizon in reference.horizons.items()
+        for name, horizon in reference.shape.horizons.items()
     }
     is_exact = all(
         np.array_equal(getattr(results["rtl"], name), getattr(results["fixed"], name))
-        for name in reference.horizons
+        for name in reference.shape.horizons
     )
     return Showing(folder, verification, errors, is_exact)

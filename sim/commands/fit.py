@@ -17,15 +17,15 @@ from fadecore.model import Design, InputError, Spec, design
 from fadecore.model.arrays import Floats, decibels, to_components
 from fadecore.model.channels.channel import Channel
 from fadecore.model.designers.kalman_bem import PAPER_SECTIONS, KalmanBem
-from fadecore.model.engines.base import HEADROOM
+from fadecore.model.fixed_point.ranges import HEADROOM
 from fadecore.model.specs.names import check_name
 from fadecore.model.specs.spec import Hardware
 from fadecore.sim.diagnosis.fitted_channel import fitted_channel, ready_to_swell, survey
 from fadecore.sim.diagnosis.spectra import Spectrum
 from fadecore.sim.recordings.opening import RecordingSource, open_recording
 from fadecore.sim.recordings.recording import Recording
+from fadecore.sim.render import render
 from fadecore.sim.reports.plots import Plot
-from fadecore.sim.reports.render import render
 from fadecore.sim.support.files import Outputs, PathLike
 from fadecore.sim.support.progress import log
 
@@ -160,11 +160,11 @@ def _levels(samples: Recording) -> tuple[Floats, float]:
 
 def _score(chosen: Design, samples: Recording) -> dict[str, Any]:
     """Errors against the recording's later rows, over its power, once the tracker has settled."""
-    horizon = chosen.reference.horizons["prediction"]
+    horizon = chosen.shape.horizons["prediction"]
     rows = min(samples.rows, max(_MOST_SCORED // samples.channels, _FEWEST_ROWS, 16 * horizon))
     values = np.vstack(list(samples.chunks(rows, 0, rows)))
     predicted = chosen.fixed.model(samples.channels).process(values)["prediction"]
-    first = min(chosen.reference.settling, rows // 4)
+    first = min(chosen.reference.transient.settling, rows // 4)
     later = values[first + horizon :]
     guesses = (predicted[first:-horizon], values[first:-horizon], later.mean(axis=0), 0)
     errors = (np.mean(np.abs(guess - later) ** 2, axis=1) + 1e-300 for guess in guesses)

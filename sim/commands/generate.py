@@ -13,8 +13,8 @@ from fadecore.model.designs import DESIGN_FILE, Source, reading_stored, stored_d
 from fadecore.model.specs.template import template
 from fadecore.sim.checks.testbench import testbench_files
 from fadecore.sim.generated import GeneratedCore
+from fadecore.sim.render import render
 from fadecore.sim.reports.datasheet import datasheet
-from fadecore.sim.reports.render import render
 from fadecore.sim.support.files import Outputs, PathLike, source_files
 from fadecore.sim.support.progress import log
 

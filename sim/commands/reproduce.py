@@ -9,8 +9,8 @@ from typing import Any
 from fadecore.model.keys import Rule
 from fadecore.sim.papers import dong, heidari, schmidt, zakharov, zemen
 from fadecore.sim.papers.claims import Section
+from fadecore.sim.render import render
 from fadecore.sim.reports.plots import plot_curve
-from fadecore.sim.reports.render import render
 from fadecore.sim.support.executor import start_workers
 from fadecore.sim.support.files import Outputs, PathLike, generator
 

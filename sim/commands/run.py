@@ -12,7 +12,8 @@ from fadecore.boards.bridge.host import BoardModel
 from fadecore.model import Design, InputError, design
 from fadecore.model.arrays import Complexes
 from fadecore.model.designs import Source, stored_design_path
-from fadecore.model.engines.models import FixedModel, Model
+from fadecore.model.engines.fixed_design import FixedModel
+from fadecore.model.engines.models import Model
 from fadecore.model.keys import Rule, refuse_unknown
 from fadecore.sim.diagnosis.input_check import InputWatch, check_recording
 from fadecore.sim.generated import GeneratedCore
@@ -72,8 +73,8 @@ def run(
     paths = _output_paths(
         chosen, {**(side_outputs or {}), "estimate": output, "prediction": prediction}
     )
-    period, per_period = reference.period, len(reference.pilots)
-    shape = (samples.rows * period // per_period, *samples.shape[1:])
+    rows_out, rows_in = reference.shape.rows_out, reference.shape.rows_in
+    shape = (samples.rows * rows_out // rows_in, *samples.shape[1:])
     inputs = [*source_files(source), *map(Path, samples.files + (sent.files if sent else ()))]
     if samples.divisor > 1:
         log.info("the integers of %s are divided by %d", samples.name, samples.divisor)
@@ -90,7 +91,7 @@ def run(
                 path,
                 name,
                 shape,
-                is_real=name in reference.real_outputs,
+                is_real=name in reference.shape.real_outputs,
                 sample_rate=rate,
             )
             for name, path in paths.items()
@@ -100,7 +101,7 @@ def run(
         else:
             model = BoardModel(chosen, samples.channels, port)
         stack.callback(model.close)
-        rows_per_chunk = per_period * max(1, _SAMPLES_PER_CHUNK // (samples.channels * period))
+        rows_per_chunk = rows_in * max(1, _SAMPLES_PER_CHUNK // (samples.channels * rows_out))
         watch = InputWatch(chosen, samples, rows_per_chunk)
         chunks: Iterable[Complexes] = watch
         if sent is not None:
@@ -124,9 +125,9 @@ def run(
             "values saturated inside the datapath: raise channel.rms, or the ranges in [formats]"
         )
     warnings += watch.band_warnings()
-    if samples.rows % per_period:
+    if samples.rows % rows_in:
         warnings.append(
-            f"the last block has {samples.rows % per_period} of its {per_period} pilots: "
+            f"the last block has {samples.rows % rows_in} of its {rows_in} pilots: "
             "the last one stands in for the rest"
         )
     estimate, predicted = arrays.pop("estimate"), arrays.pop("prediction", None)
@@ -136,7 +137,7 @@ def run(
 def _side_input(
     chosen: Design, samples: Recording, pilots: RecordingSource | None
 ) -> Recording | None:
-    if (pilots is None) != (len(chosen.reference.inputs) == 1):
+    if (pilots is None) != (len(chosen.shape.inputs) == 1):
         raise InputError(
             '--pilots and ofdm.pilot_source = "stream" go together: give both, or neither'
         )
@@ -151,7 +152,7 @@ def _side_input(
 
 def _output_paths(chosen: Design, paths: Mapping[str, PathLike | None]) -> dict[str, PathLike]:
     wanted = {name: path for name, path in paths.items() if path is not None}
-    if "prediction" in wanted and "prediction" not in chosen.reference.horizons:
+    if "prediction" in wanted and "prediction" not in chosen.shape.horizons:
         raise InputError(
             "this design makes no prediction: leave that output out, or use an estimator with "
             "estimator.horizon above 0"

@@ -31,7 +31,7 @@ from fadecore.sim.word_length.limits import error_limits
 from fadecore.sim.word_length.problem import Candidate, Problem, with_formats
 from fadecore.sim.word_length.report import points_csv, report_html
 from fadecore.sim.word_length.results import summarise
-from fadecore.sim.word_length.scenarios import Generated, Recorded, Scenario, usual_samples
+from fadecore.sim.word_length.scenarios import Recorded, Scenario, Synthetic, usual_samples
 from fadecore.sim.word_length.search import Search
 from fadecore.sim.word_length.sweeps import Sweeps, sweep
 
@@ -141,7 +141,9 @@ def _pose(
     if pinned:
         spec = with_formats(start.spec, pinned)
         start = Design(spec, start.reference, choose_formats(spec, start.reference))
-    if (worst_case or probability is not None) and not start.reference.worst_case_gains():
+    if not worst_case and probability is None:
+        return Problem(start, False, {})
+    if (analysis := start.reference.analysis) is None:
         raise InputError(
             f"a {start.spec.title} scales its own words: leave out --worst-case and "
             "--overflow-probability"
@@ -153,8 +155,8 @@ def _pose(
     probability = _PROBABILITY_RULE.check("overflow_probability", probability, float)
     peaks = {
         name: ranges.level_exceeded(deviation, probability)
-        for name, deviation in start.reference.deviations(start.spec.channel).items()
-        if start.reference.signals[name].may_clip
+        for name, deviation in analysis.deviations(start.spec.channel).items()
+        if start.reference.quantities[name].may_clip
     }
     return Problem(start, False, peaks)
 
@@ -170,7 +172,7 @@ def _scenarios(
     count = (
         usual_samples(start) if samples is None else _SAMPLES_RULE.check("samples", samples, int)
     )
-    scenarios: list[Scenario] = [Generated("the spec's channel", own, count, seed)]
+    scenarios: list[Scenario] = [Synthetic("the spec's channel", own, count, seed)]
     if recording is not None:
         recorded = Recorded(f"the recording {Path(recording.name).name}", own, recording)
         recorded.check(start)
@@ -184,7 +186,7 @@ def _scenarios(
             label = ", ".join(f"{key} = {value}" for key, value in entry.items())
         else:
             channel, label = load_spec(entry).channel, f"the channel of {Path(entry).name}"
-        scenarios.append(Generated(label, channel, count, seed))
+        scenarios.append(Synthetic(label, channel, count, seed))
     return scenarios
 
 

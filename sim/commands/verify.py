@@ -84,8 +84,8 @@ def verify(
         if needs_long_run(core.design, core.figures) and not chosen.is_compiled:
             settings["FADECORE_LONG_RUN"] = "0"
             warnings.append(
-                f"{chosen.name} is too slow for the {core.design.reference.shortest_test} periods "
-                "that reach every part of this core: verify it with verilator too"
+                f"{chosen.name} is too slow for the {core.design.reference.transient.coverage} "
+                "periods that reach every part of this core: verify it with verilator too"
             )
         _run_cocotb(core, chosen, folder, settings, waves=waves is not None)
         for name, copy in copies.items():

@@ -101,7 +101,7 @@ def ready_to_swell(spec: Spec, measured: Channel) -> Spec:
         hedged = dataclasses.replace(spec, channel=dataclasses.replace(spec.channel, snr_db=snr_db))
         tracker = hedged.design()
         holding = interpolation_errors(
-            louder, np.ones((1, 1)), [0], [tracker.horizons["prediction"]]
+            louder, np.ones((1, 1)), [0], [tracker.shape.horizons["prediction"]]
         )
         if tracker.predicted_error(louder)[-1] <= holding[0]:
             return hedged

@@ -7,7 +7,6 @@ import numpy as np
 
 from fadecore.model import Design, InputError
 from fadecore.model.arrays import Complexes, decibels, to_components
-from fadecore.model.designers.base import Task
 from fadecore.sim.recordings.recording import Recording
 
 from .spectra import measure_spectrum
@@ -20,14 +19,14 @@ _LEAST_STRAY = 1e-3
 
 def check_recording(chosen: Design, recording: Recording) -> list[str]:
     """Refuse a recording whose shape or rate contradicts the design; return any warnings."""
-    spec, reference = chosen.spec, chosen.reference
-    if reference.columns not in (None, recording.channels):
+    spec, shape = chosen.spec, chosen.shape
+    if shape.subcarriers not in (None, recording.channels):
         raise InputError(
             f"{recording.name} has {recording.channels} columns, and ofdm.subcarriers is "
-            f"{reference.columns}: give the active subcarriers alone, as [symbol, subcarrier] or "
+            f"{shape.subcarriers}: give the active subcarriers alone, as [symbol, subcarrier] or "
             "with --time-axis 1"
         )
-    rate = spec.channel.symbol_rate * len(reference.pilots) / reference.period
+    rate = spec.channel.symbol_rate * shape.rows_in / shape.rows_out
     return recording.check_fit(rate, spec.hardware.channels)
 
 
@@ -75,9 +74,9 @@ class InputWatch:
 
     def band_warnings(self) -> list[str]:
         """Nothing is said of modulated or unevenly spaced input, or of too little to tell."""
-        reference, channel = self._design.reference, self._design.spec.channel
-        spacing = Task.of(reference).spacing
-        if reference.columns or reference.known_spacing > 1 or spacing is None:
+        shape, channel = self._design.shape, self._design.spec.channel
+        spacing = shape.pilots.spacing
+        if shape.is_modulated or spacing is None:
             return []
         edge = channel.normalised_doppler * spacing
         length = 1 << math.ceil(math.log2(_BAND_BINS / edge))

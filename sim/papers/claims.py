@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fadecore.model import Design, design
-from fadecore.model.engines.base import Curve
+from fadecore.model.engines.notes import Curve
 
 
 class Expected(NamedTuple):

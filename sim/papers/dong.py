@@ -8,8 +8,9 @@ import numpy as np
 from fadecore.hdl.core import take_inventory
 from fadecore.model import Channel, Fading, Spec, design
 from fadecore.model.arrays import Floats, decibels
-from fadecore.model.engines.base import Curve, FloatDesign
+from fadecore.model.engines.float_design import FloatDesign
 from fadecore.model.engines.models import Model
+from fadecore.model.engines.notes import Curve
 from fadecore.model.engines.ofdm.reference import Ofdm
 from fadecore.sim.links import qam
 from fadecore.sim.recordings.alignment import aligned
@@ -247,8 +248,8 @@ def _bias_and_cost() -> Section:
         chosen = design(_spec(case, keys, 1e-3))
         estimator = chosen.reference
         assert isinstance(estimator, Ofdm)
-        curves[name] = estimator.subcarrier_errors(chosen.spec.channel.with_noise(0))[0]
-        along_time = estimator.time.settling  # its taps
+        curves[name] = estimator.analysis.subcarrier_errors(chosen.spec.channel.with_noise(0))[0]
+        along_time = estimator.time.transient.settling  # its taps
         products = estimator.weights.shape[1] + along_time / case.spacing
         multipliers = len(take_inventory(chosen).multipliers)
         statement = (

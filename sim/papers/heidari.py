@@ -8,7 +8,7 @@ import numpy as np
 
 from fadecore.model import Channel, Fading, LevinsonPredictor, MovingReceiver
 from fadecore.model.arrays import Floats, to_db
-from fadecore.model.engines.base import Curve
+from fadecore.model.engines.notes import Curve
 
 from .claims import Claim, Experiment, Section, at_least, designed, near
 

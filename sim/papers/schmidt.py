@@ -8,7 +8,7 @@ import numpy as np
 from fadecore.model import Channel, Design, Fading
 from fadecore.model.arrays import Floats, to_db
 from fadecore.model.channels.bounds import interpolation_errors, wiener_weights
-from fadecore.model.engines.base import Curve
+from fadecore.model.engines.notes import Curve
 from fadecore.model.engines.resonator_bank import ResonatorBank
 from fadecore.model.engines.simulated import simulated_error
 
@@ -89,7 +89,7 @@ def _reach(quick: bool) -> Section:
     def fixed_error(horizon: int) -> float:
         core = tracker(horizon, _QUIET_DB)
         return float(
-            simulated_error(core.reference, core.fixed.model, clean, periods=10_000, channels=32)[1]
+            simulated_error(core.reference, core.fixed.model, clean, batches=10_000, channels=32)[1]
         )
 
     horizon = round(reaches["fadecore"] / NU)

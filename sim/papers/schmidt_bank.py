@@ -10,8 +10,9 @@ from fadecore.hdl.core import take_inventory
 from fadecore.model import Channel, Design, Fading
 from fadecore.model.arrays import decibels
 from fadecore.model.designers.bem import BASES
-from fadecore.model.engines.base import Curve
 from fadecore.model.engines.block_projection import BlockProjection
+from fadecore.model.engines.float_design import pole_radius
+from fadecore.model.engines.notes import Curve
 
 from . import schmidt_printed as printed
 from .claims import Claim, Section, at_least, at_most, designed, near
@@ -161,7 +162,7 @@ def divergence() -> Section:
         Claim(
             "With one joint gain instead",
             at_most(1),
-            (ours.reference.pole_radius, ours.fixed.realised.pole_radius),
+            (pole_radius(ours.reference), pole_radius(ours.fixed.realised)),
             unit="",
         ),
     ]

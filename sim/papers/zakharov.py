@@ -10,7 +10,7 @@ from scipy.special import bernoulli
 from fadecore.model import Channel, Design, Spec
 from fadecore.model.arrays import Floats, decibels, to_db
 from fadecore.model.channels.spectrum import Jakes
-from fadecore.model.engines.base import Curve
+from fadecore.model.engines.notes import Curve
 from fadecore.model.engines.polyphase import Polyphase
 
 from .claims import Claim, Experiment, Section, at_least, at_most, crossing, designed, near, single

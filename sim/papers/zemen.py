@@ -9,10 +9,10 @@ import numpy as np
 from fadecore.model import Channel, Design, design
 from fadecore.model.arrays import Complexes, Floats, decibels, to_db
 from fadecore.model.designers.bem import BASES
-from fadecore.model.engines.base import Curve
+from fadecore.model.engines.notes import Curve
 from fadecore.model.engines.simulated import simulated_error
-from fadecore.sim.commands.run import run
 from fadecore.sim.links import mc_cdma
+from fadecore.sim.recordings.alignment import aligned
 
 from .claims import Claim, Experiment, Section, at_least, crossing, designed, near, single
 
@@ -192,7 +192,9 @@ def _link_task(users: int, first: int, points: Floats) -> dict[str, Any]:
     slepian, fourier = (_receiver(basis, users) for basis in _COMPARED)
 
     def estimate(chosen: Design, engine: str, received: Complexes) -> Complexes:
-        return run(chosen, received, engine=engine).estimate
+        model = (chosen.reference if engine == "float" else chosen.fixed).model(received.shape[1])
+        chunks = aligned(model, chosen.reference, [received], len(received))
+        return np.vstack([chunk["estimate"] for chunk in chunks])
 
     estimators = {
         "Slepian": functools.partial(estimate, slepian, "float"),
@@ -200,7 +202,7 @@ def _link_task(users: int, first: int, points: Floats) -> dict[str, Any]:
         "Fourier": functools.partial(estimate, fourier, "float"),
     }
     actual = slepian.spec.channel.with_doppler(_LINK_DOPPLER * slepian.spec.channel.symbol_rate)
-    pilots, rates = slepian.reference.along_time.pilots, []
+    pilots, rates = slepian.shape.pilots.symbols, []
     for seed in range(first, first + _BLOCKS_IN_A_TASK):
         channel = slepian.reference.link(actual, seed=seed).generate(_BLOCK)
         noises = (mc_cdma.noise_power(point, _BLOCK, _LINK_PILOTS) for point in points)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fadecore.model.arrays import Complexes
-from fadecore.model.engines.base import FloatDesign
+from fadecore.model.engines.float_design import FloatDesign
 from fadecore.model.engines.models import Model
 
 
@@ -29,12 +29,12 @@ def aligned(
 
 def _then_continued(chunks: Iterable[Complexes], reference: FloatDesign) -> Iterator[Complexes]:
     """The chunks, and then rows that fill the last block and flush the delay out."""
-    pilots, ending = len(reference.pilots), reference.ending()
+    pilots, ending = reference.shape.rows_in, reference.continuation()
     rows = longest = 0
     for chunk in chunks:
         rows, longest = rows + len(chunk), max(longest, len(chunk))
         ending.watch(chunk)
         yield chunk
-    missing = -rows % pilots + -(-reference.lag // reference.period) * pilots
+    missing = -rows % pilots + -(-reference.lag // reference.shape.rows_out) * pilots
     for start in range(0, missing, longest):
         yield ending.next_rows(min(longest, missing - start))

@@ -11,12 +11,12 @@ from fadecore.hdl.core import ports, stream_packings
 from fadecore.hdl.verilog import describe
 from fadecore.model import Channel, Design
 from fadecore.model.channels.channel import LOWEST_NORMALISED_DOPPLER
-from fadecore.model.engines.base import Curve
+from fadecore.model.engines.notes import Curve
 from fadecore.sim.checks import stimulus
 from fadecore.sim.generated import GeneratedCore
+from fadecore.sim.render import render
 
 from .plots import Plot, plot_curve
-from .render import render
 
 _SHOWN_WAVELENGTHS = 3
 _MOST_POINTS, _SIMULATED_POINTS = 400, 5
@@ -26,7 +26,7 @@ _MOST_SAMPLES = 1_000_000
 def datasheet(core: GeneratedCore, build_results: Mapping[str, Any] | None = None) -> str:
     design = core.design
     curves = [
-        *design.reference.curves(design.spec.channel),
+        *design.notes.curves(),
         _against_snr(design),
         _against_doppler(design),
     ]
@@ -48,7 +48,7 @@ def _errors(design: Design, channels: list[Channel], *, with_bound: bool) -> dic
     fixed = np.array([design.fixed.predicted_error(channel) for channel in channels])
     bounds = np.array([design.reference.bound(channel) for channel in channels if with_bound])
     errors = {}
-    for index, name in enumerate(design.reference.horizons):
+    for index, name in enumerate(design.shape.horizons):
         errors[name] = fixed[:, index]
         if with_bound:
             errors[f"{name}'s bound"] = bounds[:, index]
@@ -81,18 +81,18 @@ def _against_doppler(design: Design) -> Curve:
 
 def _tracking(design: Design) -> Plot:
     """A few fades of one channel through the bit-accurate model, once it has settled."""
-    reference, period = design.reference, design.reference.period
-    channels = reference.columns or 1
+    reference, rows_out = design.reference, design.shape.rows_out
+    channels = reference.shape.row_width(1)
     most = _MOST_SAMPLES // channels
     shown = min(round(_SHOWN_WAVELENGTHS / design.spec.channel.normalised_doppler), most)
-    start = min(reference.settling * period, most)
-    start += max(reference.horizons.values()) + abs(reference.lag)
-    periods = (start + shown + abs(reference.lag)) // period + 1
-    truth, samples = stimulus.fading(design, periods, seed=0, channels=channels)
+    start = min(reference.transient.settling * rows_out, most)
+    start += max(reference.shape.horizons.values()) + abs(reference.lag)
+    batches = (start + shown + abs(reference.lag)) // rows_out + 1
+    truth, samples = stimulus.fading(design, batches, seed=0, channels=channels)
     outputs, column = design.fixed.model(channels).process(samples), channels // 2
 
     symbols = start + np.arange(0, shown, -(-shown // _MOST_POINTS))
-    times = np.add.outer(period * np.arange(periods), reference.pilots).ravel()
+    times = np.add.outer(rows_out * np.arange(batches), reference.shape.input_symbols).ravel()
     pilots = np.flatnonzero((times >= start) & (times < start + shown))
     pilots = pilots[:: len(pilots) // _MOST_POINTS + 1]
     plot = Plot("Tracking, bit-accurate", "symbol", "real part")
@@ -100,9 +100,9 @@ def _tracking(design: Design) -> Plot:
         axes.plot(
             symbols - start, truth[symbols, column].real, "#bbbbbb", lw=4, label="true channel"
         )
-        if not reference.columns and reference.known_spacing == 1:  # else it is modulated
+        if not design.shape.is_modulated:
             axes.plot(times[pilots] - start, samples[pilots, 0].real, "k.", ms=2, label="input")
-        for name, horizon in reference.horizons.items():
+        for name, horizon in reference.shape.horizons.items():
             label = f"{name}, made {horizon} symbols before" if horizon else name
             values = outputs[name][symbols + reference.lag - horizon, column].real
             axes.plot(symbols - start, values, lw=1, label=label)

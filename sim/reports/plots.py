@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from fadecore.model.arrays import to_db
-from fadecore.model.engines.base import Curve
+from fadecore.model.engines.notes import Curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

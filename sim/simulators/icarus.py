@@ -8,7 +8,7 @@ from typing import ClassVar
 from fadecore.boards.tools import Command, call
 from fadecore.model import ToolError
 from fadecore.sim.generated import GeneratedCore
-from fadecore.sim.reports.render import render_verilog
+from fadecore.sim.render import render_verilog
 
 from .base import WAVES_FILE, Simulator
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from fadecore.hdl.core import input_packing, output_packing
 from fadecore.model import ToolError
 from fadecore.model.arrays import Integers
-from fadecore.model.engines.models import FixedModel
+from fadecore.model.engines.fixed_design import FixedModel
 from fadecore.sim.generated import GeneratedCore
 
 from .base import Simulator
@@ -37,8 +37,8 @@ class RtlModel(FixedModel):
     def process_codes(self, codes: Integers) -> Integers:
         design = self._core.design
         inputs, outputs = input_packing(design).pack_rows(codes), output_packing(design)
-        periods, self._partial = divmod(self._partial + len(codes), len(design.reference.pilots))
-        count = periods * design.reference.period * self._channels
+        batches, self._partial = divmod(self._partial + len(codes), design.shape.rows_in)
+        count = batches * design.shape.rows_out * self._channels
         request = f"{len(inputs)} {count} {self._channels} {patience(self._core.figures)}\n"
         # The player answers while it reads, so one thread cannot do both.
         sender = threading.Thread(target=self._send, args=[request + to_hex(inputs)], daemon=True)

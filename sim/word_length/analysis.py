@@ -8,7 +8,8 @@ import numpy as np
 
 from fadecore.model import Design, Format, InputError
 from fadecore.model.arrays import Floats, decibels
-from fadecore.model.engines.base import FixedDesign
+from fadecore.model.engines.fixed_design import FixedDesign
+from fadecore.model.engines.float_design import pole_radius
 from fadecore.model.fixed_point import ranges
 from fadecore.sim.checks import stimulus
 
@@ -25,8 +26,8 @@ def analyse(problem: Problem, candidates: Sequence[Candidate]) -> list[dict[str,
     return [
         {
             "pole_radius": {
-                "float": design.reference.pole_radius,
-                "fixed": design.fixed.realised.pole_radius,
+                "float": pole_radius(design.reference),
+                "fixed": pole_radius(design.fixed.realised),
             },
             "ranges": _ranges(design),
             "worst_case_input": _worst_case(design),
@@ -38,8 +39,10 @@ def analyse(problem: Problem, candidates: Sequence[Candidate]) -> list[dict[str,
 
 
 def _ranges(design: Design) -> dict[str, dict[str, float]]:
-    formats, realised = design.fixed.formats, design.fixed.realised
-    gains = {"input": 1.0} | realised.worst_case_gains()
+    formats, analysis = design.fixed.formats, design.fixed.realised.analysis
+    if analysis is None:
+        return {}
+    gains = {"input": 1.0} | analysis.worst_case_gains()
     return {
         name: {
             "full_scale": formats[name].full_scale,
@@ -50,51 +53,51 @@ def _ranges(design: Design) -> dict[str, dict[str, float]]:
             "l1_gain": gains[name],
             "worst_case": gains[name] * formats["input"].full_scale,
         }
-        for name, deviation in realised.deviations(design.spec.channel).items()
+        for name, deviation in analysis.deviations(design.spec.channel).items()
     }
 
 
 def _worst_case(design: Design) -> dict[str, Any]:
     """Every word's own worst input, through the bit-accurate model."""
-    periods = min(design.fixed.realised.settling + 1, _MOST_ROWS // 4)
-    words = sum(r.shape[1] + 1 for r in design.fixed.realised.impulse_responses(1).values())
-    channels = design.reference.columns or min(words, 64) or 1
+    batches = min(design.fixed.realised.transient.settling + 1, _MOST_ROWS // 4)
+    words = sum(r.shape[1] + 1 for r in stimulus.impulse_responses(design, 1))
+    channels = design.shape.row_width(min(words, 64) or 1)
     model = design.fixed.model(channels)
     outputs = design.fixed.decode(
-        model.process_codes(stimulus.worst_case(design, periods, 0, channels))
+        model.process_codes(stimulus.worst_case(design, batches, 0, channels))
     )
     peaks = {
         name: float(np.abs(o).max())
-        for name, o in zip(design.reference.horizons, outputs, strict=False)
+        for name, o in zip(design.shape.horizons, outputs, strict=False)
     }
     return {
-        "rows": periods * len(design.reference.pilots),
+        "rows": batches * design.shape.rows_in,
         "saturations": int(model.saturations),
         "output_peaks": peaks,
     }
 
 
 def _channels(design: Design) -> int:
-    return design.reference.columns or _CHANNELS
+    return design.shape.row_width(_CHANNELS)
 
 
 def _step(design: Design) -> int:
-    """Periods in a chunk."""
-    return max(1, _CHUNK_SAMPLES // (_channels(design) * design.reference.period))
+    """Batches in a chunk."""
+    return max(1, _CHUNK_SAMPLES // (_channels(design) * design.shape.rows_out))
 
 
-def _fading_chunks(design: Design, periods: int) -> Iterator[np.ndarray]:
+def _fading_chunks(design: Design, batches: int) -> Iterator[np.ndarray]:
     reference, step = design.reference, _step(design)
     link = reference.link(design.spec.channel, _channels(design))
-    for start in range(0, periods, step):
-        yield link.observe(link.generate(min(step, periods - start) * reference.period))
+    for start in range(0, batches, step):
+        yield link.observe(link.generate(min(step, batches - start) * reference.shape.rows_out))
 
 
 def _noise_budget(design: Design) -> dict[str, dict[str, Any]]:
     """By source and output: its share of floating point's error, and its power when alone."""
     channel, fixed = design.spec.channel, design.fixed
     noise, roles = fixed.rounding_noise(channel), ("input", "datapath", "output")
-    sources = [n for n, s in design.reference.signals.items() if s.role in roles]
+    sources = [n for n, s in design.reference.quantities.items() if s.role in roles]
     if not noise.keys() >= {*sources}:
         return {}  # it is not known which rounding adds what
     variants = {name: _isolated(fixed, name, sources) for name in sources} | {"total": fixed}
@@ -116,7 +119,7 @@ def _noise_budget(design: Design) -> dict[str, dict[str, Any]]:
                 "predicted_db": decibels(predicted[index]) if predicted[index] else None,
                 "simulated_db": decibels(simulated[index]) if simulated[index] else None,
             }
-            for index, output in enumerate(design.reference.horizons)
+            for index, output in enumerate(design.shape.horizons)
         }
         for source, (own, predicted, simulated) in rows.items()
     }
@@ -126,8 +129,8 @@ def _isolated(fixed: FixedDesign, source: str, sources: list[str]) -> FixedDesig
     for extra in (10, 7, 4, 2):
         try:
             finer = {
-                name: Format(word.bits + extra, word.fraction + extra, "half-even")
-                for name, word in fixed.formats.items()
+                name: Format(each.bits + extra, each.fraction + extra, "half-even")
+                for name, each in fixed.formats.items()
                 if name in sources and name != source
             }
             return dataclasses.replace(fixed, formats={**fixed.formats, **finer})
@@ -139,13 +142,16 @@ def _isolated(fixed: FixedDesign, source: str, sources: list[str]) -> FixedDesig
 def _rounding_errors(design: Design, variants: list[FixedDesign]) -> tuple[Floats, Floats]:
     """The power of the mean, and the variance, of each variant's distance from exact arithmetic."""
     channel, reference = design.spec.channel, design.fixed.realised
-    settling = min(reference.settling, _MOST_ROWS)
-    scored = int(np.clip(40 / channel.normalised_doppler, 8192, _MOST_ROWS)) // reference.period + 1
+    settling = min(reference.transient.settling, _MOST_ROWS)
+    scored = (
+        int(np.clip(40 / channel.normalised_doppler, 8192, _MOST_ROWS)) // reference.shape.rows_out
+        + 1
+    )
     scored = max(8, scored * _CHANNELS // _channels(design))
     exact = reference.model(_channels(design))
     models = [variant.model(_channels(design)) for variant in variants]
-    sums = np.zeros((2, len(variants), len(reference.horizons)))
-    to_skip, count = settling * reference.period, 0
+    sums = np.zeros((2, len(variants), len(reference.shape.horizons)))
+    to_skip, count = settling * reference.shape.rows_out, 0
     for inputs in _fading_chunks(design, settling + scored):
         wanted, *actual = (scored_outputs(reference, m, inputs) for m in (exact, *models))
         error = (np.array(actual) - wanted)[:, :, max(to_skip, 0) :] / channel.rms
@@ -158,9 +164,9 @@ def _rounding_errors(design: Design, variants: list[FixedDesign]) -> tuple[Float
 
 def _limit_cycles(design: Design) -> dict[str, dict[str, float | None]]:
     """What each output still does long after the input has gone to zero."""
-    fixed, settling = design.fixed, min(design.fixed.realised.settling, _MOST_ROWS)
+    fixed, settling = design.fixed, min(design.fixed.realised.transient.settling, _MOST_ROWS)
     model, step = fixed.model(_channels(design)), _step(design)
-    silence = (step * len(design.reference.pilots), _channels(design), 2 * len(fixed.inputs))
+    silence = (step * design.shape.rows_in, _channels(design), 2 * len(fixed.inputs))
     for inputs in _fading_chunks(design, settling + 1):
         model.process(inputs)
     for _ in range(-(-3 * settling // step) + 1):
@@ -171,5 +177,5 @@ def _limit_cycles(design: Design) -> dict[str, dict[str, float | None]]:
             "peak_steps": int(np.abs(rest).max()),
             "power_db": decibels(power) if power else None,
         }
-        for name, rest, power in zip(design.reference.horizons, codes, powers, strict=False)
+        for name, rest, power in zip(design.shape.horizons, codes, powers, strict=False)
     }

@@ -21,7 +21,7 @@ def error_limits(
     max_nmse_db: float | Mapping[str, float] | None,
 ) -> Floats:
     """An absolute limit leaves as much loss as lies between it and floating point's exact error."""
-    outputs = list(design.reference.horizons)
+    outputs = list(design.shape.horizons)
     limits = np.full((len(scenarios), len(outputs)), np.inf)
     if max_loss_db is not None:
         limits[:] = 10 ** (_LOSS_RULE.check("max_loss_db", max_loss_db, float) / 10)

@@ -30,7 +30,7 @@ def measure(
     for candidate in candidates:
         with contextlib.suppress(InputError):
             designs[candidate] = problem.design(candidate).fixed
-    shape = (len(problem.start.reference.horizons), GROUPS)
+    shape = (len(problem.start.shape.horizons), GROUPS)
     baseline, errors = np.zeros(shape), {candidate: np.zeros(shape) for candidate in designs}
     input_formats = {candidate: tuple(d.inputs.values()) for candidate, d in designs.items()}
     by_inputs = {input_formats[candidate]: fixed for candidate, fixed in designs.items()}

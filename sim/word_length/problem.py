@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fadecore.model import Design, InputError, Spec
+from fadecore.model.engines.registry import quantise
 from fadecore.model.fixed_point.formats import FormatRequest
 from fadecore.model.word_lengths import complete_requests
 
@@ -72,10 +73,10 @@ class Problem:
             fraction = None if own.fraction is None else own.fraction + bits - (own.bits or 0)
             formats[name] = dataclasses.replace(own, bits=bits, fraction=fraction)
         chosen = self._quantise(_covering(formats, self.peaks), candidate.rounding)
-        if not self.worst_case:
+        if not self.worst_case or (analysis := chosen.fixed.realised.analysis) is None:
             return chosen
         level = chosen.fixed.formats["input"].full_scale * _ROUNDING_MARGIN
-        gains = chosen.fixed.realised.worst_case_gains()
+        gains = analysis.worst_case_gains()
         peaks = {name: gain * level for name, gain in gains.items()}
         return self._quantise(_covering(formats, peaks), candidate.rounding)
 
@@ -83,7 +84,7 @@ class Problem:
         spec, reference = self.start.spec, self.start.reference
         spec = with_formats(dataclasses.replace(spec, rounding=rounding or spec.rounding), formats)
         return Design(
-            spec, reference, reference.quantise(spec.channel, complete_requests(spec, reference))
+            spec, reference, quantise(reference, spec.channel, complete_requests(spec, reference))
         )
 
 

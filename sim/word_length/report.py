@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fadecore.boards.synthesis.families import FAMILIES, Resources
+from fadecore.sim.render import render
 from fadecore.sim.reports.plots import COLOURS, Plot
-from fadecore.sim.reports.render import render
 
 _LEAST_SHOWN_DB = 1e-3
 _LOSS_LABEL = "loss (dB), worst output and scenario"

@@ -29,7 +29,7 @@ def summarise(
 ) -> dict[str, Any]:
     """Sweeps, "winner" and "uniform" refer to "points" by position."""
     problem, start = evaluator.problem, evaluator.problem.start
-    outputs, signals = list(start.reference.horizons), start.reference.signals
+    outputs, signals = list(start.shape.horizons), start.reference.quantities
     exact = np.array([start.reference.predicted_error(s.channel) for s in evaluator.scenarios])
 
     def loss_rows(loss: Loss) -> list[dict[str, Any]]:
@@ -77,7 +77,7 @@ def summarise(
         ],
         "met": met,
         "winner": position[winner],
-        "formats": problem.design(winner).fixed.to_json()["formats"],
+        "formats": problem.design(winner).to_json()["fixed"]["formats"],
         "confirmation": loss_rows(confirmation),
         "uniform": uniform and position[uniform],
         "analysis": analysis,

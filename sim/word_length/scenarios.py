@@ -11,7 +11,7 @@ import numpy as np
 
 from fadecore.model import Channel, Design, InputError
 from fadecore.model.arrays import Complexes, Floats, Integers, to_components
-from fadecore.model.engines.base import FloatDesign
+from fadecore.model.engines.float_design import FloatDesign
 from fadecore.model.engines.models import Model
 from fadecore.sim.diagnosis.input_check import check_recording
 from fadecore.sim.recordings.recording import Recording
@@ -45,14 +45,14 @@ class Chunk(NamedTuple):
 def scored_outputs(reference: FloatDesign, model: Model, inputs: Complexes) -> Floats:
     """The outputs that estimate the channel, [output, row, channel, 2]."""
     outputs = model.process(inputs)
-    return to_components([outputs[name] for name in reference.horizons])
+    return to_components([outputs[name] for name in reference.shape.horizons])
 
 
 def squared_error(values: Floats, targets: Floats) -> Floats:
     """Summed over rows and components, from [..., row, channel, 2] to [..., channel]."""
     difference = (values - targets).reshape(*targets.shape[:-2], -1)
-    lanes = np.einsum("...rl,...rl->...l", difference, difference)
-    return lanes[..., ::2] + lanes[..., 1::2]
+    parts = np.einsum("...rl,...rl->...l", difference, difference)
+    return parts[..., ::2] + parts[..., 1::2]
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Scenario(ABC):
 
 
 @dataclass(frozen=True)
-class Generated(Scenario):
+class Synthetic(Scenario):
     """`samples` output samples in steady state. A group is a channel, or a stretch of a grid."""
 
     samples: int
@@ -82,22 +82,22 @@ class Generated(Scenario):
         return repr((self.channel, self.samples, self.seed))
 
     def chunks(self, design: Design, trial: int) -> Iterator[Chunk]:
-        reference, period = design.reference, design.reference.period
+        reference, rows_out = design.reference, design.shape.rows_out
         seed = int(np.random.SeedSequence([self.seed, trial]).generate_state(1)[0])
-        channels = reference.columns or GROUPS
+        channels = reference.shape.row_width(GROUPS)
         link, model = reference.link(self.channel, channels, seed=seed), reference.model(channels)
-        aheads = [horizon - reference.lag for horizon in reference.horizons.values()]
+        aheads = [horizon - reference.lag for horizon in reference.shape.horizons.values()]
         before, after = max(0, -min(aheads)), max(0, *aheads)
-        step = max(1, _SAMPLES_PER_CHUNK // (channels * period))
-        scored = -(-self.samples * (4 if trial else 1) // (channels * period))
-        if reference.columns:
+        step = max(1, _SAMPLES_PER_CHUNK // (channels * rows_out))
+        scored = -(-self.samples * (4 if trial else 1) // (channels * rows_out))
+        if reference.shape.subcarriers:
             step = min(step, -(-scored // GROUPS))
             scored += -scored % (GROUPS * step)
 
         truth = link.generate(before + after)
-        for total, is_scored in ((reference.settling, False), (scored, True)):
+        for total, is_scored in ((reference.transient.settling, False), (scored, True)):
             for start in range(0, total, step):
-                symbols = min(step, total - start) * period
+                symbols = min(step, total - start) * rows_out
                 truth = np.vstack([truth[len(truth) - before - after :], link.generate(symbols)])
                 inputs = link.observe(truth[before : before + symbols])
                 exact = scored_outputs(reference, model, inputs)
@@ -107,7 +107,7 @@ class Generated(Scenario):
                 targets = to_components([truth[before + a :][:symbols] for a in aheads])
                 baseline = squared_error(exact, targets)
                 stretch = np.full(channels, start * GROUPS // total)
-                groups = stretch if reference.columns else np.arange(GROUPS)
+                groups = stretch if reference.shape.subcarriers else np.arange(GROUPS)
                 yield Chunk(inputs, Scoring(targets, baseline, 0, groups))
 
 
@@ -129,11 +129,11 @@ class Recorded(Scenario):
         return total.hexdigest()
 
     def check(self, design: Design) -> None:
-        if len(design.reference.inputs) > 1:
+        if len(design.shape.inputs) > 1:
             raise InputError("a study on a recording needs the pilots' values in the spec's table")
         for warning in check_recording(design, self.recording):
             log.warning(warning)
-        fewest = 8 * GROUPS * len(design.reference.pilots)
+        fewest = 8 * GROUPS * design.shape.rows_in
         if self.recording.rows < fewest:
             raise InputError(
                 f"{self.recording.name} has {self.recording.rows} rows, too few for a confidence "
@@ -142,16 +142,16 @@ class Recorded(Scenario):
 
     def chunks(self, design: Design, trial: int) -> Iterator[Chunk]:
         reference, channels = design.reference, self.recording.channels
-        pilots = len(reference.pilots)
-        periods = self.recording.rows // pilots
+        pilots = reference.shape.rows_in
+        batches = self.recording.rows // pilots
         first, end = (
-            (periods // 2, periods)
+            (batches // 2, batches)
             if trial
-            else (min(reference.settling, periods // 4), periods // 2)
+            else (min(reference.transient.settling, batches // 4), batches // 2)
         )
         error = reference.predicted_error(self.channel) * self.channel.rms**2
         model = reference.model(channels)
-        step = pilots * max(1, _SAMPLES_PER_CHUNK // (channels * reference.period))
+        step = pilots * max(1, _SAMPLES_PER_CHUNK // (channels * reference.shape.rows_out))
         edges = [0, *np.linspace(first, end, GROUPS + 1).astype(int) * pilots]
         for group in range(-1, GROUPS):
             for inputs in self.recording.chunks(step, edges[group + 1], edges[group + 2]):

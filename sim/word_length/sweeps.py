@@ -61,7 +61,7 @@ def sweep(evaluator: Evaluator, limit: Floats) -> Sweeps:
         base = ample._replace(rounding=None if rounding == own_rounding else rounding)
         return lambda bits: base.with_lengths(dict.fromkeys(problem.open_names, bits))
 
-    signals = problem.start.reference.signals
+    signals = problem.start.reference.quantities
     makers = {
         name: (alone(name), bits) for name, bits in ample.bits if signals[name].role != "side"
     }

@@ -39,14 +39,14 @@ def test_a_stored_design_loads_whole(spec, tmp_path):
 
 
 def test_every_engine_has_a_released_design():
-    assert {design(folder).reference.engine for folder in RELEASED} == set(ENGINES)
+    assert {type(design(folder).reference) for folder in RELEASED} == set(ENGINES)
 
 
 @pytest.mark.parametrize("folder", RELEASED, ids=lambda p: p.name)
 def test_released_designs_still_give_their_recorded_codes(folder):
     recorded = json.loads((folder / "vectors.json").read_text())
     chosen, inputs = design(folder), np.array(recorded["input"])
-    channels = chosen.reference.columns or 1
+    channels = chosen.shape.row_width(1)
     outputs = chosen.fixed.model(channels).process_codes(inputs.reshape(len(inputs), channels, -1))
     assert outputs.ravel().tolist() == np.ravel(recorded["output"]).tolist()
 
@@ -73,7 +73,7 @@ def test_no_damage_to_a_stored_part_gets_past_a_clear_refusal(folder, tmp_path):
             except InputError:
                 refused += 1
                 continue
-            channels, inputs = chosen.reference.columns or 1, len(chosen.reference.inputs)
+            channels, inputs = chosen.shape.row_width(1), len(chosen.shape.inputs)
             rows = np.ones((3, channels, inputs), complex).squeeze(2 if inputs == 1 else ())
             for part in (chosen.reference, chosen.fixed):
                 assert np.isfinite(part.model(channels).process(rows)["estimate"]).all()

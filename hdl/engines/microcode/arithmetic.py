@@ -9,7 +9,7 @@ from amaranth import Cat, Const, Mux, Signal, Value
 
 from fadecore.hdl.blocks.multipliers import Multipliers
 from fadecore.hdl.blocks.pipeline import Pipeline, Word, shifted
-from fadecore.model.engines.microcode.instructions import TABLE_BITS, Ending, Mode
+from fadecore.model.engines.microcode.instructions import TABLE_BITS, Limiting, Mode
 from fadecore.model.engines.microcode.program import Program
 
 from .control import headroom
@@ -114,9 +114,11 @@ class Arithmetic:
     def _limited(self, total: Word, part: int) -> Word:
         pipeline, bits = self._pipeline, self._bits
 
-        def has(*endings: Ending) -> Word:
-            ending = self._operation["ending"]
-            return pipeline.combine("ending", lambda e: Cat(e == x for x in endings).any(), ending)
+        def has(*limitings: Limiting) -> Word:
+            limiting = self._operation["limiting"]
+            return pipeline.combine(
+                "limiting", lambda e: Cat(e == x for x in limitings).any(), limiting
+            )
 
         def is_outside(value: Value) -> Value:
             return value[bits - 1 :].any() & ~value[bits - 1 :].all()
@@ -126,7 +128,11 @@ class Arithmetic:
             code = Mux(is_outside(value) & ~wraps, extreme, value[:bits])
             return Mux(clears if part else clears & value[-1], 0, code).as_signed()
 
-        is_flagged = pipeline.strobe(total.time, has(Ending.FLAGGED))
+        is_flagged = pipeline.strobe(total.time, has(Limiting.FLAGGED))
         pipeline.flag("saturated", is_flagged & is_outside(total.value))
-        clears = has(Ending.REAL, Ending.POSITIVE, Ending.ANGLE) if part else has(Ending.POSITIVE)
-        return pipeline.combine("limited", limit, total, has(Ending.ANGLE), clears)
+        clears = (
+            has(Limiting.REAL, Limiting.POSITIVE, Limiting.ANGLE)
+            if part
+            else has(Limiting.POSITIVE)
+        )
+        return pipeline.combine("limited", limit, total, has(Limiting.ANGLE), clears)

@@ -43,18 +43,20 @@ class Control:
         self, pipeline: Pipeline, design: Program, channels: int, starts: Value, ends: Value
     ) -> None:
         m, rows, valid = pipeline.m, _encoded(design), pipeline.valid.value
-        self.words = design.scratch + design.private * channels
+        self.words = design.scratch_words + design.private_words * channels
         self.next_address = Signal(range(len(rows) + 1), name="next_instruction")
         widths = {name: max(1, *(row[name].bit_length() for row in rows)) for name in rows[0]}
         layout = data.StructLayout(widths)
         codes = [layout.const(row).as_value().value for row in rows]
         fetched = layout(read_rom(pipeline, "fetched", codes, layout.size, self.next_address))
 
-        base = Signal(range(self.words + 1), init=design.scratch, name="channel_base")
+        base = Signal(range(self.words + 1), init=design.scratch_words, name="channel_base")
         channel = count(m, "channel", channels, ends)
         is_warm = flow.after(m, "first_row", 1, ends & channel.is_last)
         with m.If(ends):
-            m.d.sync += base.eq(Mux(channel.is_last, design.scratch, base + design.private))
+            m.d.sync += base.eq(
+                Mux(channel.is_last, design.scratch_words, base + design.private_words)
+            )
 
         loads, is_done = Signal(name="loads"), Signal(init=1, name="is_done")
         left = Signal(max(widths["slots"], LEAD_IN.bit_length()), name="slots_left")

@@ -67,7 +67,7 @@ class Processor(Engine):
             clocks_per_period=channels * clocks,
             full_rate_channels=1,
             multipliers=len(self.inventory.multipliers),
-            state_bits=2 * self._bits * design.private * channels,
+            state_bits=2 * self._bits * design.private_words * channels,
         )
 
     def _fetch(self, sample: data.View) -> dict[str, Word]:

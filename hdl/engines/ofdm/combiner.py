@@ -15,14 +15,14 @@ from .derotator import complex_lookup, rounded
 
 def products(design: FixedOfdm) -> int:
     """Real products for each element."""
-    return 4 * len(design.realised.horizons) + 6 * design.grid.equalise
+    return 4 * len(design.realised.shape.horizons) + 6 * design.grid.equalise
 
 
 class Combiner(Engine):
     """One output for each input, at most every `interval` clocks."""
 
     def __init__(self, design: FixedOfdm, interval: int) -> None:
-        formats, estimates = design.formats, design.realised.horizons
+        formats, estimates = design.formats, design.realised.shape.horizons
         taken = dict.fromkeys(estimates, formats["interpolated"]) | {"data": formats["input"]}
         super().__init__(taken, design.outputs)
         token, words = self.start(interval, design.grid.subcarriers)

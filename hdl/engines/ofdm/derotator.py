@@ -16,7 +16,7 @@ _FLAG = Format(2, 0)
 
 def pilot_fields(design: FixedOfdm) -> Mapping[str, Format]:
     """What comes with each element of a pilot subcarrier. "is_known" is 0 for a data symbol."""
-    decisions = {"is_known": _FLAG} if design.realised.time.known_spacing > 1 else {}
+    decisions = {"is_known": _FLAG} if design.realised.shape.pilots.has_decisions else {}
     return design.inputs | decisions
 
 

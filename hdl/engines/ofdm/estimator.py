@@ -17,7 +17,7 @@ from fadecore.hdl.blocks.datapath import Engine, Figures, complex_layout, sample
 from fadecore.hdl.blocks.filter_stage import choose_folding
 from fadecore.hdl.blocks.matrix_product import MatrixProduct
 from fadecore.hdl.blocks.sequencer import beats
-from fadecore.model.engines.base import FixedDesign
+from fadecore.model.engines.fixed_design import FixedDesign
 from fadecore.model.engines.ofdm.fixed import FixedOfdm
 
 from . import combiner, derotator
@@ -36,9 +36,9 @@ class _AlongFrequency(Engine):
         super().__init__(design.formats[stages[0].source], {output: design.formats[last.target]})
         rows, parts, self.waiting = len(design.centring), {}, 0
         for stage in first:
-            folding = choose_folding(stage, clocks * len(last.weights) // len(stage.weights), 1)
+            folding = choose_folding(stage, clocks * len(last.codes) // len(stage.codes), 1)
             parts["projection"] = MatrixProduct(design.formats, stage, 1, folding, banks=_BANKS)
-            rows, self.waiting = len(stage.weights), len(stage.weights) * folding.clocks
+            rows, self.waiting = len(stage.codes), len(stage.codes) * folding.clocks
         folding = choose_folding(last, clocks, 1)
         parts["filter"] = MatrixProduct(design.formats, last, 1, folding, rows=rows, banks=_BANKS)
         self.chain(parts)
@@ -55,27 +55,31 @@ class Ofdm(Engine):
     ) -> None:
         super().__init__(design.formats["input"], design.outputs, design.inputs.get("pilot"))
         self._design, reference, m = design, design.realised, self.module
-        subcarriers, pilots, along_time = reference.columns, len(design.centring), reference.time
+        subcarriers, pilots, along_time = (
+            reference.grid.subcarriers,
+            len(design.centring),
+            reference.time,
+        )
         useful = choose_folding(design.stages("estimate")[-1], clocks_per_sample, 1).clocks
         self._clocks = clocks = min(clocks_per_sample, max(useful, combiner.products(design)))
         per_pilot = min(clocks * design.pilot_spacing, clocks * subcarriers // pilots)
 
         first = derotator.Derotator(design, min(per_pilot, derotator.PRODUCTS))
         time = build(design.time, pilots, per_pilot)
-        across = {name: _AlongFrequency(design, name, clocks) for name in reference.horizons}
+        across = {name: _AlongFrequency(design, name, clocks) for name in reference.shape.horizons}
         last = combiner.Combiner(design, clocks)
         named = {f"{name}_along_frequency": engine for name, engine in across.items()}
         self.contain({"derotator": first, "along_time": time, **named, "combiner": last})
 
-        time_clocks = -(-time.figures.clocks_per_period // along_time.period)
+        time_clocks = -(-time.figures.clocks_per_period // along_time.shape.rows_out)
         pace = _whole(max(subcarriers * clocks, time_clocks, _SHORTEST_SYMBOL), clocks)
         wait = sum(part.figures.latency for part in (first, time, across["estimate"]))
         wait += across["estimate"].waiting + 2 * per_pilot + 2 * _SLACK
-        wait = _whole(wait + time_clocks * along_time.is_blockwise, clocks)
+        wait = _whole(wait + time_clocks * along_time.shape.is_blockwise, clocks)
 
         # An extrapolator's rows are ready early, and its next pilots wait until those are out.
         held = -(-wait // pace) + max(0, -along_time.lag)
-        held_pilots = pilots * (1 + len(along_time.pilots) * held // along_time.period)
+        held_pilots = pilots * (1 + along_time.shape.rows_in * held // along_time.shape.rows_out)
         waiting = self.fifo("pilots", samples_layout(derotator.pilot_fields(design)), held_pilots)
         delayed = (reference.lag + 1) * subcarriers + wait // clocks + 2 * _SLACK
         data = self.fifo("data", complex_layout(design.formats["input"]), delayed)
@@ -137,7 +141,7 @@ class Ofdm(Engine):
                 fields.pilot.eq(self.side.payload),
             ]
             may_take &= self.side.valid | ~needs_value
-        if design.realised.time.known_spacing > 1:
+        if design.realised.shape.pilots.has_decisions:
             m.d.comb += fields.is_known[0].eq(is_known)
         m.d.comb += [
             self.i.ready.eq(may_take),
@@ -150,18 +154,20 @@ class Ofdm(Engine):
 
     def _symbol_kinds(self, ends_symbol: Value) -> tuple[Value, Value]:
         """Whether this symbol's pilot subcarriers go to the estimator, and hold pilots."""
-        m, time = self.module, self._design.realised.time
+        m, time = self.module, self._design.time.shape
         has_begun = flow.after(m, "lead_in", self._design.grid.first_pilot_symbol, ends_symbol)
         advances = ends_symbol & has_begun
         is_input: Value = Const(1)
-        if time.period > 1:
-            place = count(m, "symbol", time.period, advances)
-            is_input = Signal(init=0 in time.pilots)
+        if time.rows_out > 1:
+            place = count(m, "symbol", time.rows_out, advances)
+            is_input = Signal(init=0 in time.input_symbols)
             with m.If(advances):
                 m.d.sync += is_input.eq(
-                    place.value.matches(*((p - 1) % time.period for p in time.pilots))
+                    place.value.matches(*((p - 1) % time.rows_out for p in time.input_symbols))
                 )
-        is_known = count(m, "since_pilot", time.known_spacing, advances).is_first
+        is_known = count(
+            m, "since_pilot", time.pilots.period if time.pilots.has_decisions else 1, advances
+        ).is_first
         return has_begun & is_input, has_begun & is_input & is_known
 
     def _give(
@@ -174,7 +180,9 @@ class Ofdm(Engine):
     ) -> None:
         """Join a released symbol's estimates with its data. After a reset, either is zeros."""
         m, reference, given = self.module, self._design.realised, flow.moves(last.i)
-        ends_symbol = given & count(m, "output_subcarrier", reference.columns, given).is_last
+        ends_symbol = (
+            given & count(m, "output_subcarrier", reference.grid.subcarriers, given).is_last
+        )
         is_released = tally(
             m, "released", limit=most + reference.lag, initial=0, give=release, take=ends_symbol
         )

@@ -93,7 +93,7 @@ class DecisionDirected(Engine):
         self, design: FixedDecisionDirected, channels: int, clocks_per_sample: int
     ) -> None:
         super().__init__(design.formats["input"], design.outputs)
-        m, bank = self.module, ResonatorBank(design, channels, clocks_per_sample)
+        m, bank = self.module, ResonatorBank(design.bank, channels, clocks_per_sample)
         clocks = bank.folding.clocks
         slicer, restorer = _Slicer(design, channels, clocks), _Restorer(design)
         self.contain({"slicer": slicer, "bank": bank, "restorer": restorer})

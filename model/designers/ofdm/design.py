@@ -9,10 +9,10 @@ from fadecore.model.channels.channel import Channel
 from fadecore.model.designers.base import Designer
 from fadecore.model.engines.linear import LinearDesign
 from fadecore.model.engines.ofdm.grid import Grid
-from fadecore.model.engines.ofdm.reference import Ofdm, at_pilots
+from fadecore.model.engines.ofdm.reference import Ofdm
 from fadecore.model.errors import InputError
 
-from .frequency import Across
+from .frequency import FrequencyDesigner
 
 _STEPS = 64
 """The delays reach a designer as a histogram, whose steps also forgive slightly wrong ones."""
@@ -21,8 +21,8 @@ _NARROWEST = 1e-6
 _MOST_DELAYED = 1 << 22
 
 
-def check_ofdm(channel: Channel, grid: Grid, across: Across) -> None:
-    spacing = across.pilot_spacing
+def check_ofdm(channel: Channel, grid: Grid, along_frequency: FrequencyDesigner) -> None:
+    spacing = along_frequency.pilot_spacing
     if channel.symbol_rate > 1.001 * grid.spacing:
         raise InputError(
             f"channel.symbol_rate = {channel.symbol_rate:g} is over ofdm.spacing = "
@@ -43,35 +43,39 @@ def check_ofdm(channel: Channel, grid: Grid, across: Across) -> None:
         )
 
 
-def design_ofdm(channel: Channel, along_time: Designer, grid: Grid, across: Across) -> Ofdm:
+def design_ofdm(
+    channel: Channel, along_time: Designer, grid: Grid, along_frequency: FrequencyDesigner
+) -> Ofdm:
     """The estimator along frequency is designed for the noise that the one along time leaves."""
-    pilots = at_pilots(channel, grid)
+    pilots = grid.boosted(channel)
     time = along_time.design_from_reset(pilots, grid.first_pilot_symbol)
-    if not isinstance(time, LinearDesign):
+    if not isinstance(time.analysis, LinearDesign):
         raise InputError(
             f"a {along_time.title} cannot serve an OFDM grid: use another estimator.kind, or "
             "remove [ofdm] and give it the channel's taps as hardware.channels"
         )
-    if time.known_spacing > 1 and grid.pilot_boost_db:
+    if time.shape.pilots.has_decisions and grid.pilot_boost_db:
         raise InputError("decisions need pilots as strong as the data: remove ofdm.pilot_boost_db")
     noise = time.predicted_error(pilots)[0] - time.predicted_error(pilots.with_noise(0))[0]
 
     designs, refusals = [], []
-    for centre in _centres(grid, across):
+    for centre in _centres(grid, along_frequency):
         try:
-            band = across.design(centred_axis(grid, centre, noise), grid)
+            band = along_frequency.design(centred_axis(grid, centre, noise), grid)
         except InputError as refusal:
             refusals.append(refusal)
             continue
-        turn = np.exp(2j * np.pi * centre * grid.positions)
-        centring = turn[grid.pilots(across.pilot_spacing)] / grid.pilot_amplitude
-        there, back, table = map(to_components, (centring, turn.conj(), grid.pilot_values))
-        designs.append(Ofdm(grid, across.pilot_spacing, time, there, back, table, *band))
+        phasors = np.exp(2j * np.pi * centre * grid.positions)
+        centring = phasors[grid.pilots(along_frequency.pilot_spacing)] / grid.pilot_amplitude
+        there, back, table = map(to_components, (centring, phasors.conj(), grid.pilot_values))
+        designs.append(Ofdm(grid, along_frequency.pilot_spacing, time, there, back, table, *band))
     if not designs:
         raise refusals[0]
     noisy = channel if channel.noise else channel.with_noise(1e-8)
     paths = grid.uncertain_paths(_OFFSETS)
-    best = min(designs, key=lambda design: design.subcarrier_errors(noisy, paths)[0].mean())
+    best = min(
+        designs, key=lambda design: design.analysis.subcarrier_errors(noisy, paths)[0].mean()
+    )
     if best.lag * grid.subcarriers > _MOST_DELAYED:
         raise InputError(
             f"the data would wait {best.lag} symbols for their estimates, and the limit is "
@@ -80,12 +84,14 @@ def design_ofdm(channel: Channel, along_time: Designer, grid: Grid, across: Acro
     return best
 
 
-def _centres(grid: Grid, across: Across) -> list[float]:
+def _centres(grid: Grid, along_frequency: FrequencyDesigner) -> list[float]:
     """The delays worth moving to zero: from the middle of their range to their mean."""
     if not grid.centre:
         return [0.0]
     middle = sum(grid.delay_window) / 2
-    return list(dict.fromkeys(np.linspace(middle, np.dot(*grid.paths()), across.centres).tolist()))
+    return list(
+        dict.fromkeys(np.linspace(middle, np.dot(*grid.paths()), along_frequency.centres).tolist())
+    )
 
 
 def centred_axis(grid: Grid, centre: float, noise: float) -> Channel:

@@ -9,18 +9,18 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse
 
-from fadecore.model.arrays import Floats, Integers
+from fadecore.model.arrays import Floats
 from fadecore.model.channels.channel import Channel
 from fadecore.model.designers.bem import BASES, LEAST_NOISE
 from fadecore.model.designers.interpolator import Sliding
 from fadecore.model.designers.registry import DESIGNERS
 from fadecore.model.designers.transforms import dct_bins, dft_bins
+from fadecore.model.engines.ofdm.band import BandFilter
 from fadecore.model.engines.ofdm.grid import Grid
 from fadecore.model.errors import InputError
 from fadecore.model.keys import Table, key, look_up
@@ -29,35 +29,7 @@ MAX_DIMENSION = 256
 _MOST_WEIGHTS = 1 << 18
 
 
-class BandFilter(NamedTuple):
-    """Subcarrier k is `weights[k]` times the values from `starts[k]` on.
-
-    The values are the pilots, or with a `projection` [dimension, pilot], that times the pilots.
-    """
-
-    weights: Floats
-    starts: Integers
-    projection: Floats | None = None
-
-    def apply(self, pilots: np.ndarray) -> np.ndarray:
-        """From [pilot, column] to [subcarrier, column]."""
-        values = pilots if self.projection is None else self.projection @ pilots
-        if not self.starts.any():
-            return np.asarray(self.weights @ values[: self.weights.shape[1]])
-        rows, taps = self.weights.shape
-        layout = ((self.starts[:, None] + np.arange(taps)).ravel(), taps * np.arange(rows + 1))
-        band = scipy.sparse.csr_array((self.weights.ravel(), *layout), (rows, len(values)))
-        return np.asarray(band @ values)
-
-    @property
-    def noise_gains(self) -> Floats:
-        """Each subcarrier's, for white noise on the pilots."""
-        if self.projection is None:
-            return np.sum(self.weights**2, axis=1)
-        return np.sum(self.weights @ (self.projection @ self.projection.T) * self.weights, axis=1)
-
-
-class Across(ABC):
+class FrequencyDesigner(ABC):
     """One kind of `[frequency]` table."""
 
     pilot_spacing: int
@@ -74,7 +46,7 @@ class Across(ABC):
 
 
 @dataclass(frozen=True)
-class SlidingAcross(Across):
+class SlidingAlongFrequency(FrequencyDesigner):
     """An interpolator's own weights in mid-band, and its edge weights near an edge or the gap."""
 
     designer: Sliding
@@ -110,7 +82,7 @@ class SlidingAcross(Across):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fit(Table, Across):
+class Fit(Table, FrequencyDesigner):
     """A least-squares fit of a few functions to all of a symbol's pilots."""
 
     path: ClassVar[str] = "frequency"
@@ -191,7 +163,7 @@ class Subspace(Fit):
 
 
 @dataclass(frozen=True, kw_only=True)
-class DftAcross(Fit):
+class DftAlongFrequency(Fit):
     kind: ClassVar[str] = "dft"
     title: ClassVar[str] = "DFT interpolator"  # type: ignore[misc]
 
@@ -200,7 +172,7 @@ class DftAcross(Fit):
 
 
 @dataclass(frozen=True, kw_only=True)
-class DctAcross(Fit):
+class DctAlongFrequency(Fit):
     kind: ClassVar[str] = "dct"
     title: ClassVar[str] = "truncated-DCT interpolator"  # type: ignore[misc]
 
@@ -210,7 +182,7 @@ class DctAcross(Fit):
 
 FREQUENCY_KINDS: dict[str, type[Sliding] | type[Fit]] = {
     **{kind: designer for kind, designer in DESIGNERS.items() if issubclass(designer, Sliding)},
-    **{fit.kind: fit for fit in (Subspace, DftAcross, DctAcross)},
+    **{fit.kind: fit for fit in (Subspace, DftAlongFrequency, DctAlongFrequency)},
 }
 
 
@@ -224,13 +196,13 @@ def frequency_alternatives(pilot_spacing: int) -> list[dict[str, Any]]:
     ]
 
 
-def read_frequency(table: Mapping[str, Any]) -> Across:
+def read_frequency(table: Mapping[str, Any]) -> FrequencyDesigner:
     keys = dict(table)
     if "kind" not in keys:
         raise InputError(f"frequency.kind is missing: add one of {', '.join(FREQUENCY_KINDS)}")
     with _as_frequency_keys():
         chosen = look_up("frequency.kind", keys.pop("kind"), FREQUENCY_KINDS).from_table(keys)
-    return SlidingAcross(chosen) if isinstance(chosen, Sliding) else chosen
+    return SlidingAlongFrequency(chosen) if isinstance(chosen, Sliding) else chosen
 
 
 @contextlib.contextmanager

@@ -1,6 +1,6 @@
 """The sum-of-sinusoids Kalman predictor as a program.
 
-The rays are kept as amplitudes and angles, so the covariance never has to turn. It is kept as
+The rays are kept as amplitudes and angles, so the covariance never has to rotate. It is kept as
 U D U^H with U triangular and D positive, which is positive definite however U and D are rounded.
 
 Each sample runs the filter, and then one job of the acquisition, which names the next. No job is
@@ -9,16 +9,16 @@ longer than a pass over the points, so every sample takes the same time.
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
 from fadecore.model.arrays import Integers
 from fadecore.model.channels.channel import Channel
+from fadecore.model.engines.fixed_design import Requests
 from fadecore.model.engines.microcode.assembler import Assembler, Vector, scale_for
-from fadecore.model.engines.microcode.instructions import Ending, Mode
+from fadecore.model.engines.microcode.instructions import Limiting, Mode
 from fadecore.model.engines.microcode.program import Program
-from fadecore.model.fixed_point.formats import FormatRequest
 
 from .formats import start_program
 from .rays import FIRST_VARIANCE, REFINEMENTS, WEAKEST_RAY, RayKalman
@@ -28,9 +28,7 @@ _ESTIMATE, _PREDICTION, _LOCKED = 1, 2, 3
 _SEEN_SCALE = 3
 
 
-def compile_program(
-    design: RayKalman, channel: Channel, requests: Mapping[str, FormatRequest]
-) -> Program:
+def compile_program(design: RayKalman, channel: Channel, requests: Requests) -> Program:
     formats, code = start_program(design, channel, requests)
     tracker = _Filter(design, code)
     jobs = _Acquisition(design, code, tracker)
@@ -52,7 +50,7 @@ def compile_program(
 
 
 class _Filter:
-    """Angles are in half turns, and variances are over the noise."""
+    """Angles are over pi, and variances are over the noise."""
 
     def __init__(self, design: RayKalman, code: Assembler) -> None:
         self._design, self._code, self.level = design, code, code.input.scale
@@ -73,17 +71,17 @@ class _Filter:
 
     def update(self) -> None:
         design, code, rays, level = self._design, self._code, self._rays, self.level
-        code.mac(self._angles, self._frequencies, code.one, self._angles, ending=Ending.ANGLE)
-        turns = code.mac(code.scratch(rays, _SEEN_SCALE), code.one, self.phasor(self._angles))
+        code.mac(self._angles, self._frequencies, code.one, self._angles, limiting=Limiting.ANGLE)
+        phasors = code.mac(code.scratch(rays, _SEEN_SCALE), code.one, self.phasor(self._angles))
         innovation = code.scratch(1, level + 1)
-        code.dot(innovation, self._amplitudes, turns, code.input, negate=True)
-        gain, inverse_spread = self._update_covariance(turns)
+        code.dot(innovation, self._amplitudes, phasors, code.input, negate=True)
+        gain, inverse_spread = self._update_covariance(phasors)
 
         # (38), with the limiter.
         weighted = code.mac(code.scratch(1, level + 1), innovation, inverse_spread)
         largest = LIMITER**2 * design.noise
         surprise = code.scratch(1, scale_for(64 * largest))
-        code.mac(surprise, weighted, innovation.conj(), ending=Ending.POSITIVE)
+        code.mac(surprise, weighted, innovation.conj(), limiting=Limiting.POSITIVE)
         limiter = code.table(
             lambda x: np.minimum(1, np.sqrt(largest / np.abs(x) / 2.0**surprise.scale))
         )
@@ -91,7 +89,7 @@ class _Filter:
         code.mac(self._amplitudes, gain, weighted, self._amplitudes)
 
         # (40) to (42).
-        values = code.mac(code.scratch(rays, level), self._amplitudes, turns)
+        values = code.mac(code.scratch(rays, level), self._amplitudes, phasors)
         estimate = code.dot(code.scratch(1, level), values, code.one, output=_ESTIMATE)
         ahead = code.scratch(rays, 0)
         code.mac(
@@ -99,37 +97,39 @@ class _Filter:
             self._frequencies,
             code.constant(design.horizon),
             self._angles,
-            ending=Ending.ANGLE,
+            limiting=Limiting.ANGLE,
         )
         error = code.mac(code.scratch(1, level + 1), estimate, code.one, code.input, negate=True)
         rate = code.constant(-1j * design.step / design.power / np.pi)
         pull = code.mac(code.scratch(1, error.scale + rate.scale), error, rate)
         square = code.scratch(1, scale_for(HIGHEST_TREND * design.noise))
-        code.mac(square, error, error.conj(), ending=Ending.POSITIVE)
+        code.mac(square, error, error.conj(), limiting=Limiting.POSITIVE)
         changes = code.scratch(rays, pull.scale + level - 3)
-        code.mac(changes, pull, values.conj(), ending=Ending.REAL)
-        code.mac(self._frequencies, changes, code.one, self._frequencies, ending=Ending.ANGLE)
+        code.mac(changes, pull, values.conj(), limiting=Limiting.REAL)
+        code.mac(self._frequencies, changes, code.one, self._frequencies, limiting=Limiting.ANGLE)
 
         # (45) and (47).
         trend_term = code.constant(design.horizon * (design.horizon + 1) / 2)
-        code.mac(ahead, changes, trend_term, ahead, ending=Ending.ANGLE)
+        code.mac(ahead, changes, trend_term, ahead, limiting=Limiting.ANGLE)
         forget = code.constant(1 - FORGETTING)
-        code.mac(self.trend, self.trend, forget, self.trend, negate=True, ending=Ending.POSITIVE)
+        code.mac(
+            self.trend, self.trend, forget, self.trend, negate=True, limiting=Limiting.POSITIVE
+        )
         code.dot(code.scratch(1, level), self._amplitudes, self.phasor(ahead), output=_PREDICTION)
         remember = code.constant((1 - FORGETTING) / design.noise)
-        code.mac(self.trend, square, remember, self.trend, ending=Ending.POSITIVE)
+        code.mac(self.trend, square, remember, self.trend, limiting=Limiting.POSITIVE)
 
-    def _update_covariance(self, turns: Vector) -> tuple[Vector, Vector]:
-        """Bierman's update. Returns the gain times the innovation's variance, and 1 over that."""
+    def _update_covariance(self, phasors: Vector) -> tuple[Vector, Vector]:
+        """Bierman's update. Rephasors the gain times the innovation's variance, and 1 over that."""
         code, rays, variances = self._code, self._rays, self._variances
         columns = [self._factor[j * (j - 1) // 2 :][:j] for j in range(rays)]
         seen = code.scratch(rays, _SEEN_SCALE)
-        code.copy(seen[0], turns[0])
+        code.copy(seen[0], phasors[0])
         for j in reversed(range(1, rays)):
-            code.dot(seen[j], turns[:j], columns[j], turns[j], ending=Ending.LIMITED)
-        # Each column needs the gain from before it, so two copies take turns.
+            code.dot(seen[j], phasors[:j], columns[j], phasors[j], limiting=Limiting.LIMITED)
+        # Each column needs the gain from before it, so two copies alternate.
         gains = [
-            code.mac(code.scratch(rays, 2), variances, seen.conj(), ending=Ending.LIMITED)
+            code.mac(code.scratch(rays, 2), variances, seen.conj(), limiting=Limiting.LIMITED)
             for _ in range(2)
         ]
 
@@ -137,18 +137,22 @@ class _Filter:
         inverse = code.table(lambda x: 1 / np.maximum(1, x * 2.0**spreads.scale))
         one = code.constant(1, spreads.scale)
         code.copy(spreads[0], one)
-        code.dot(spreads[1:], seen, gains[0], one, ending=Ending.POSITIVE)
+        code.dot(spreads[1:], seen, gains[0], one, limiting=Limiting.POSITIVE)
         pulls = code.mac(code.scratch(rays, _SEEN_SCALE), seen, inverse(spreads[:-1]))
         shares = code.mac(code.scratch(rays, 2), gains[0], inverse(spreads[1:]))
-        code.mac(variances, shares, gains[0].conj(), variances, negate=True, ending=Ending.POSITIVE)
+        code.mac(
+            variances, shares, gains[0].conj(), variances, negate=True, limiting=Limiting.POSITIVE
+        )
         # It never rounds to nothing, since D must stay above zero.
         process_noise = code.constant(max(self._design.process_noise, code.least_step))
-        code.mac(variances, process_noise, code.one, variances, ending=Ending.POSITIVE)
+        code.mac(variances, process_noise, code.one, variances, limiting=Limiting.POSITIVE)
 
         for j in range(1, rays):
             old, new = gains[j % 2], gains[1 - j % 2]
-            code.mac(new[:j], columns[j], old[j], old[:j], ending=Ending.LIMITED)
-            code.mac(columns[j], old[:j], pulls[j], columns[j], negate=True, ending=Ending.LIMITED)
+            code.mac(new[:j], columns[j], old[j], old[:j], limiting=Limiting.LIMITED)
+            code.mac(
+                columns[j], old[:j], pulls[j], columns[j], negate=True, limiting=Limiting.LIMITED
+            )
         return gains[rays % 2], inverse(spreads[-1])
 
 
@@ -174,7 +178,12 @@ class _Acquisition:
     def dispatch(self) -> None:
         code, threshold = self._code, self._code.constant(self._design.threshold)
         code.mac(
-            self._excess, threshold, code.one, self._filter.trend, negate=True, ending=Ending.REAL
+            self._excess,
+            threshold,
+            code.one,
+            self._filter.trend,
+            negate=True,
+            limiting=Limiting.REAL,
         )
         code.mac(self.locked, self._may_lock, self._is_negative(self._excess), output=_LOCKED)
         code.jump(self._job)
@@ -188,7 +197,7 @@ class _Acquisition:
         code.mac(residual[-1], code.input, share)
         for _ in range(design.decimation - 1):
             self._continue()
-            code.mac(residual[-1], code.input, share, residual[-1], ending=Ending.LIMITED)
+            code.mac(residual[-1], code.input, share, residual[-1], limiting=Limiting.LIMITED)
         self._repeat("collect", "find", len(design.frequencies))
 
         self._begin("find")
@@ -225,7 +234,7 @@ class _Acquisition:
                     twiddles,
                     source[:half].times(-1),
                     negate=bool(start),
-                    ending=Ending.LIMITED,
+                    limiting=Limiting.LIMITED,
                 )
             source = target
             self._continue()
@@ -234,14 +243,16 @@ class _Acquisition:
         bins = code.constant(2j * np.fft.fftfreq(points)[_bit_reversal(stages)], 0).times(
             best.scale
         )
-        code.mac(best, source, source.conj(), bins, mode=Mode.LARGEST, ending=Ending.LIMITED)
-        code.mac(self._frequency, best.times(-best.scale), code.constant(-1j), ending=Ending.ANGLE)
+        code.mac(best, source, source.conj(), bins, mode=Mode.LARGEST, limiting=Limiting.LIMITED)
+        code.mac(
+            self._frequency, best.times(-best.scale), code.constant(-1j), limiting=Limiting.ANGLE
+        )
 
     def _ray(self) -> Vector:
-        """A job for the ray's angles over the window; returns its phasors."""
+        """A job for the ray's angles over the window; rephasors its phasors."""
         self._continue()
         angles = self._work[0].times(-self._filter.level)
-        self._code.mac(angles, self._frequency, self._times(), ending=Ending.ANGLE)
+        self._code.mac(angles, self._frequency, self._times(), limiting=Limiting.ANGLE)
         self._continue()
         return self._filter.phasor(angles)
 
@@ -251,22 +262,26 @@ class _Acquisition:
     def _refine(self) -> None:
         design, code, mean = self._design, self._code, self._mean
         octaves = design.points.bit_length() - 1
-        turned = code.mac(self._work[1], self._residual, self._ray().conj(), ending=Ending.LIMITED)
+        derotated = code.mac(
+            self._work[1], self._residual, self._ray().conj(), limiting=Limiting.LIMITED
+        )
         self._continue()
-        code.dot(mean, turned.times(-octaves), code.one, ending=Ending.LIMITED)
+        code.dot(mean, derotated.times(-octaves), code.one, limiting=Limiting.LIMITED)
         self._continue()
         power = code.mac(
-            code.scratch(1, scale_for(design.power)), mean, mean.conj(), ending=Ending.POSITIVE
+            code.scratch(1, scale_for(design.power)), mean, mean.conj(), limiting=Limiting.POSITIVE
         )
         across = code.mac(
-            code.scratch(1, mean.scale), mean, code.constant(1j), ending=Ending.LIMITED
+            code.scratch(1, mean.scale), mean, code.constant(1j), limiting=Limiting.LIMITED
         )
         slope = code.scratch(1, mean.scale - 3 - octaves)
-        code.dot(slope, turned.times(-3 * octaves), self._times(), ending=Ending.LIMITED)
+        code.dot(slope, derotated.times(-3 * octaves), self._times(), limiting=Limiting.LIMITED)
         lean = code.mac(
-            code.scratch(1, power.scale - octaves), slope, across.conj(), ending=Ending.REAL
+            code.scratch(1, power.scale - octaves), slope, across.conj(), limiting=Limiting.REAL
         )
-        code.mac(self._frequency, lean, self._newton(power), self._frequency, ending=Ending.ANGLE)
+        code.mac(
+            self._frequency, lean, self._newton(power), self._frequency, limiting=Limiting.ANGLE
+        )
 
     @functools.cached_property
     def _newton(self) -> Callable[[Vector], Vector]:
@@ -280,17 +295,17 @@ class _Acquisition:
             mean,
             self._residual.times(1 - design.points.bit_length()),
             ray.conj(),
-            ending=Ending.LIMITED,
+            limiting=Limiting.LIMITED,
         )
         self._continue()
         angle, elapsed = code.scratch(1, 0), code.constant(design.elapsed / design.decimation)
-        code.mac(angle, self._frequency, elapsed, ending=Ending.ANGLE)
-        code.mac(self._residual, mean, ray, self._residual, negate=True, ending=Ending.LIMITED)
+        code.mac(angle, self._frequency, elapsed, limiting=Limiting.ANGLE)
+        code.mac(self._residual, mean, ray, self._residual, negate=True, limiting=Limiting.LIMITED)
         for found in (self._amplitudes, self._frequencies):
             code.copy(found[:-1], found[1:])
-        code.mac(self._amplitudes[-1], mean, self._filter.phasor(angle), ending=Ending.LIMITED)
+        code.mac(self._amplitudes[-1], mean, self._filter.phasor(angle), limiting=Limiting.LIMITED)
         share = code.constant(1 / design.decimation)
-        code.mac(self._frequencies[-1], self._frequency, share, ending=Ending.ANGLE)
+        code.mac(self._frequencies[-1], self._frequency, share, limiting=Limiting.ANGLE)
 
     def _begin(self, job: str) -> None:
         self._jobs.append(job)

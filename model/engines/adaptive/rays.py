@@ -1,21 +1,21 @@
 """The sum-of-sinusoids Kalman predictor in floating point: Heidari 2007, section III."""
 
 import dataclasses
-from collections.abc import Generator, Mapping
+from collections.abc import Generator
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cached_property
 
 import numpy as np
 
 from fadecore.model.arrays import Complexes, Floats, frozen, to_complex, to_components
 from fadecore.model.channels.channel import Channel
 from fadecore.model.channels.fading import Link
-from fadecore.model.engines.base import FixedDesign, SideOutput, Signal
+from fadecore.model.engines.float_design import Quantity, Transient
 from fadecore.model.engines.models import Model
-from fadecore.model.engines.simulated import SimulatedDesign
-from fadecore.model.fixed_point.formats import FormatRequest
+from fadecore.model.engines.shape import Sample, StreamShape, estimates_for
+from fadecore.model.engines.simulated import SimulatedDesign, SimulatedNotes
 
-from .formats import program_signals
+from .formats import program_quantities
 
 FIRST_VARIANCE = 0.25
 """Each amplitude's variance after an acquisition, over the noise."""
@@ -34,8 +34,6 @@ class RayKalman(SimulatedDesign):
     The filter runs on meanwhile. `noise` and `power` are in the input's units squared;
     `process_noise` and the trend's `threshold` are over `noise`, and `step` is over `power`.
     """
-
-    engine: ClassVar[str] = "ray-kalman"
 
     frequencies: Floats
     horizon: int
@@ -68,21 +66,18 @@ class RayKalman(SimulatedDesign):
         """Samples from the window's middle to the one after which the new rays take over."""
         return (self.window - 1) / 2 + self.busy + 1
 
-    @property
-    def horizons(self) -> dict[str, int]:
-        return {"estimate": 0, "prediction": self.horizon}
+    @cached_property
+    def shape(self) -> StreamShape:
+        return StreamShape(
+            estimates=estimates_for(self.horizon),
+            side_outputs={"locked": Sample("locked", is_real=True)},
+        )
 
     @property
-    def side_outputs(self) -> dict[str, SideOutput]:
-        return {"locked": SideOutput("locked", is_real=True)}
-
-    @property
-    def settling(self) -> int:
-        return self.shortest_test + self.window
-
-    @property
-    def shortest_test(self) -> int:
-        return self.window + self.busy + self.hold_off + 4
+    def transient(self) -> Transient:
+        # One whole acquisition, and the four samples that clear, install, hold and watch.
+        acquired = self.window + self.busy + self.hold_off + 4
+        return Transient(settling=acquired + self.window, coverage=acquired)
 
     def link(self, channel: Channel, channels: int = 1, *, seed: int = 0) -> Link:
         """A channel that does not state its rays gets as many as the paper's, or as the model."""
@@ -92,31 +87,11 @@ class RayKalman(SimulatedDesign):
     def model(self, channels: int = 1) -> Model:
         return _Model(self, channels)
 
-    def facts(self) -> dict[str, str]:
-        return super().facts() | {
-            "Lock": f"the output `locked` is 1 while the error trend is low. An acquisition takes "
-            f"{self.window + self.busy + 1} samples, and the next starts {self.hold_off} later at "
-            "the soonest"
-        }
-
-    def caveats(self, channel: Channel) -> list[str]:
-        if (channel.rays or 0) <= len(self.frequencies):
-            return []
-        return [
-            f"the channel has {channel.rays} rays and the model {len(self.frequencies)}, and too "
-            "few is a cliff: raise estimator.rays"
-        ]
-
     @property
-    def signals(self) -> dict[str, Signal]:
+    def quantities(self) -> dict[str, Quantity]:
         rays = len(self.frequencies)
-        locked = Signal("side", 1, "1 if the rays explain the input, else 0", bits=2)
-        return program_signals(3 * self.points + rays * (rays + 11) // 2) | {"locked": locked}
-
-    def quantise(self, channel: Channel, requests: Mapping[str, FormatRequest]) -> FixedDesign:
-        from .ray_program import compile_program  # the program refers back to this class
-
-        return compile_program(self, channel, requests)
+        locked = Quantity("side", 1, "1 if the rays explain the input, else 0", bits=2)
+        return program_quantities(3 * self.points + rays * (rays + 11) // 2) | {"locked": locked}
 
     def acquire(self, window: Complexes) -> tuple[Complexes, Floats]:
         """The rays' values `elapsed` samples after the window's middle, and their frequencies.
@@ -130,8 +105,8 @@ class RayKalman(SimulatedDesign):
             peak = np.argmax(np.abs(np.fft.fft(residual)))
             frequency = 2 * np.pi * np.fft.fftfreq(self.points)[peak]
             for _ in range(REFINEMENTS):
-                turned = residual * np.exp(-1j * frequency * times)
-                mean, slope = turned.mean(), 12 * np.mean(turned * times) / self.points**2
+                derotated = residual * np.exp(-1j * frequency * times)
+                mean, slope = derotated.mean(), 12 * np.mean(derotated * times) / self.points**2
                 frequency += (slope * mean.conjugate()).imag / (
                     abs(mean) ** 2 + WEAKEST_RAY * self.power
                 )
@@ -148,21 +123,21 @@ class _Tracker:
     def __init__(self, design: RayKalman) -> None:
         self._design, self._trend = design, 0.0
         self._install(np.zeros(len(design.frequencies), np.complex128), design.frequencies.copy())
-        self._waiting = np.zeros(0, np.complex128)
+        self._pending = np.zeros(0, np.complex128)
         self._outputs: list[Complexes] = []
         self._script = self._course()
 
     def process(self, samples: Complexes) -> Complexes:
-        self._waiting, self._outputs = samples, [np.zeros((3, 0), np.complex128)]
+        self._pending, self._outputs = samples, [np.zeros((3, 0), np.complex128)]
         next(self._script)
         return np.hstack(self._outputs)
 
     def _course(self) -> Generator[None, None, None]:
         design = self._design
-        while not len(self._waiting):
+        while not len(self._pending):
             yield
         # The core spends the first sample on clearing its memory.
-        self._waiting, self._outputs = self._waiting[1:], [np.zeros((3, 1), np.complex128)]
+        self._pending, self._outputs = self._pending[1:], [np.zeros((3, 1), np.complex128)]
         while True:
             window = yield from self._track(design.window)
             yield from self._track(design.busy + 1)
@@ -186,23 +161,41 @@ class _Tracker:
         design, taken = self._design, []
         settings = (design.noise, design.process_noise, design.step / design.power, design.horizon)
         while count:
-            while not len(self._waiting):
+            while not len(self._pending):
                 yield
             outputs, trends = ray_recursion(
-                self._waiting[:count], *self._state, self._trend, limit, settings
+                self._pending[:count], *self._state, self._trend, limit, settings
             )
             self._outputs.append(np.vstack([outputs, may_lock * (trends <= design.threshold)]))
-            taken.append(self._waiting[: len(trends)])
-            self._waiting, self._trend = self._waiting[len(trends) :], trends[-1]
+            taken.append(self._pending[: len(trends)])
+            self._pending, self._trend = self._pending[len(trends) :], trends[-1]
             count = 0 if self._trend > limit else count - len(trends)
         return np.concatenate(taken)
 
 
 class _Model(Model):
     def __init__(self, design: RayKalman, channels: int) -> None:
-        super().__init__(design, channels)
+        super().__init__(design.shape, channels)
         self._trackers = [_Tracker(design) for _ in range(channels)]
 
     def _process(self, values: Floats) -> Floats:
         columns = zip(self._trackers, to_complex(values).T.copy(), strict=True)
         return to_components(np.dstack([tracker.process(column) for tracker, column in columns]))
+
+
+class RayNotes(SimulatedNotes[RayKalman]):
+    def facts(self) -> dict[str, str]:
+        samples = self.design.window + self.design.busy + 1
+        return super().facts() | {
+            "Lock": "the output `locked` is 1 while the error trend is low. An acquisition takes "
+            f"{samples} samples, and the next starts {self.design.hold_off} later at the soonest"
+        }
+
+    def caveats(self) -> list[str]:
+        actual, modelled = self.channel.rays or 0, len(self.design.frequencies)
+        if actual <= modelled:
+            return []
+        return [
+            f"the channel has {actual} rays and the model {modelled}, and too few is a cliff: "
+            "raise estimator.rays"
+        ]

@@ -22,7 +22,7 @@ def lms_recursion(
     horizon: int,
     rates: tuple[float, float, float],
 ) -> Complexes:
-    """`samples` [channel, row] start with their history. Returns [output, new row, channel]."""
+    """`samples` [channel, row] start with their history. Rephasors [output, new row, channel]."""
     (step, leak, floor), order = rates, len(designed)
     outputs = np.zeros((2, samples.shape[1] - order - horizon + 1, len(samples)), np.complex128)
     for channel in range(len(samples)):
@@ -55,20 +55,20 @@ def ray_recursion(
     """One channel's Kalman filter, (35) to (47), until the trend passes `limit`.
 
     The covariance over the noise is `factor` diag(`variances`) `factor`^H, updated by Bierman's
-    method. Returns [estimate, prediction][row] and the trend, for the rows that were run.
+    method. Rephasors [estimate, prediction][row] and the trend, for the rows that were run.
     """
     (noise, process_noise, step, horizon), count = settings, len(rays)
     outputs, trends = np.empty((2, len(samples)), np.complex128), np.empty(len(samples))
-    gain, turns = np.empty(count, np.complex128), np.empty(count, np.complex128)
+    gain, phasors = np.empty(count, np.complex128), np.empty(count, np.complex128)
     for row, sample in enumerate(samples):
         for ray in range(count):
-            turns[ray] = np.exp(1j * frequencies[ray])
-        rays *= turns
+            phasors[ray] = np.exp(1j * frequencies[ray])
+        rays *= phasors
         spread = 1.0
         for column in range(count):
             seen = 1 + 0j
             for ray in range(column):
-                factor[ray, column] *= turns[ray] * np.conj(turns[column])
+                factor[ray, column] *= phasors[ray] * np.conj(phasors[column])
                 seen += factor[ray, column]
             gain[column] = variances[column] * np.conj(seen)
             pull = seen / spread

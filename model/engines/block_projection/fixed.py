@@ -1,16 +1,16 @@
 """Block projection in fixed point."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from fadecore.model.arrays import Floats, Integers, frozen
+from fadecore.model.arrays import Floats, Integers, freeze_fields
 from fadecore.model.channels.channel import Channel
-from fadecore.model.engines.base import input_range
 from fadecore.model.engines.filter_chain import FilterChain, Stage, in_band_gain
-from fadecore.model.fixed_point.formats import Format, FormatRequest
+from fadecore.model.engines.fixed_design import Requests
+from fadecore.model.fixed_point.formats import Format
+from fadecore.model.fixed_point.ranges import input_range
 
 from .reference import BlockProjection
 
@@ -24,8 +24,7 @@ class FixedBlockProjection(FilterChain):
     positions: tuple[int, ...]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "projection", frozen(self.projection, np.int64, 2))
-        object.__setattr__(self, "basis", frozen(self.basis, np.int64, 2))
+        freeze_fields(self, np.int64, projection=2, basis=2)
         object.__setattr__(self, "positions", self.realised.positions)
         self.check_stages()
 
@@ -33,9 +32,13 @@ class FixedBlockProjection(FilterChain):
     def stages(self) -> list[Stage]:
         return [
             Stage(
-                "input", "projection", "expansion", self.projection[:, ::-1], len(self.positions)
+                "input",
+                "projection",
+                "expansion",
+                self.projection[:, ::-1],
+                hop=len(self.positions),
             ),
-            Stage("expansion", "basis", "estimate", self.basis[:, ::-1], len(self.projection)),
+            Stage("expansion", "basis", "estimate", self.basis[:, ::-1], hop=len(self.projection)),
         ]
 
     @cached_property
@@ -46,13 +49,11 @@ class FixedBlockProjection(FilterChain):
             self.positions,
         )
 
-    def gains_to_output(self, signal: str) -> Floats:
-        return self.realised.taps if signal == "input" else self.realised.basis
+    def gains_to_output(self, source: str) -> Floats:
+        return self.realised.taps if source == "input" else self.realised.basis
 
 
-def quantise(
-    design: BlockProjection, channel: Channel, requests: Mapping[str, FormatRequest]
-) -> FixedBlockProjection:
+def quantise(design: BlockProjection, channel: Channel, requests: Requests) -> FixedBlockProjection:
     """Round both matrices to nearest, and leave the expansion room for its gain."""
     formats: dict[str, Format] = {}
     formats["input"], peak = input_range(channel, requests["input"])

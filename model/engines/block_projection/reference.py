@@ -1,23 +1,24 @@
 """Block projection in floating point."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
-from fadecore.model.arrays import Floats, frozen
+from fadecore.model.arrays import Floats, freeze_fields, frozen
 from fadecore.model.channels.bounds import (
     interpolation_bound,
     interpolation_errors,
     interpolation_gain,
 )
 from fadecore.model.channels.channel import Channel
-from fadecore.model.engines.base import Curve, FixedDesign, Signal
+from fadecore.model.engines.float_design import Quantity, Transient
 from fadecore.model.engines.linear import LinearDesign
 from fadecore.model.engines.models import Model
-from fadecore.model.fixed_point.formats import FormatRequest
+from fadecore.model.engines.notes import Curve, Notes
+from fadecore.model.engines.shape import Pilots, StreamShape, estimates_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,20 +29,16 @@ class BlockProjection(LinearDesign):
     estimates = basis @ expansion       [symbol, dimension]
     """
 
-    engine: ClassVar[str] = "block-projection"
-    is_blockwise: ClassVar[bool] = True
-
     projection: Floats
     basis: Floats
     positions: tuple[int, ...]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "projection", frozen(self.projection, np.float64, 2))
-        object.__setattr__(self, "basis", frozen(self.basis, np.float64, 2))
+        freeze_fields(self, np.float64, projection=2, basis=2)
         object.__setattr__(self, "positions", tuple(frozen(self.positions, np.int64, 1).tolist()))
         if self.projection.shape != (self.basis.shape[1], len(self.positions)):
             raise ValueError("the sizes of projection, basis and positions disagree")
-        if not self.basis.size or np.any(np.diff([-1, *self.positions, self.period]) <= 0):
+        if not self.basis.size or np.any(np.diff([-1, *self.positions, self.block]) <= 0):
             raise ValueError("the pilots must be in order, and inside the block")
 
     @classmethod
@@ -60,73 +57,57 @@ class BlockProjection(LinearDesign):
         """Both matrices as one, [symbol, pilot]."""
         return self.basis @ self.projection
 
-    @property
-    def horizons(self) -> dict[str, int]:
-        return {"estimate": 0}
+    @cached_property
+    def shape(self) -> StreamShape:
+        return StreamShape(
+            estimates=estimates_for(), pilots=Pilots(self.block, self.positions), is_blockwise=True
+        )
 
     @property
-    def period(self) -> int:
+    def transient(self) -> Transient:
+        return Transient(settling=0, coverage=1)
+
+    @property
+    def block(self) -> int:
         return len(self.basis)
-
-    @property
-    def pilots(self) -> tuple[int, ...]:
-        return self.positions
-
-    @property
-    def settling(self) -> int:
-        return 0
-
-    @property
-    def shortest_test(self) -> int:
-        return 1
 
     def model(self, channels: int = 1) -> Model:
         return _Model(self, channels)
 
     def symbol_errors(self, channel: Channel) -> Floats:
         """Square bias, (25), plus variance, for each symbol of the block."""
-        return interpolation_errors(channel, self.taps, self.positions, range(self.period))
+        return interpolation_errors(channel, self.taps, self.positions, range(self.block))
 
     def predicted_error(self, channel: Channel) -> Floats:
         return np.array([self.symbol_errors(channel).mean()])
 
     def mean_gain(self, channel: Channel) -> Floats:
-        symbols = range(self.period)
+        symbols = range(self.block)
         return np.array([interpolation_gain(channel, self.taps, self.positions, symbols)])
 
     def bound(self, channel: Channel) -> Floats:
         # No placement of as many pilots does better than an even one.
-        return np.array([interpolation_bound(channel, self.period / len(self.positions))])
+        return np.array([interpolation_bound(channel, self.block / len(self.positions))])
 
-    def curves(self, channel: Channel) -> list[Curve]:
-        symbols = np.arange(self.period, dtype=np.float64)
-        errors = {"floating point": self.symbol_errors(channel)}
-        return [Curve("Error across the block", "symbol", symbols, errors)]
-
-    def impulse_responses(self, periods: int) -> dict[str, Floats]:
-        earlier = ((0, (periods - 1) * len(self.positions)), (0, 0))
+    def impulse_responses(self, batches: int) -> dict[str, Floats]:
+        earlier = ((0, (batches - 1) * len(self.positions)), (0, 0))
         weights = {"expansion": self.projection, "estimate": self.taps}
         return {name: np.pad(matrix.T[::-1], earlier) for name, matrix in weights.items()}
 
     @property
-    def signals(self) -> dict[str, Signal]:
+    def quantities(self) -> dict[str, Quantity]:
         return {
-            "input": Signal("input", len(self.positions), "pilots"),
-            "projection": Signal("coefficient", self.projection.size, "the least-squares fit"),
-            "expansion": Signal("datapath", len(self.projection), "each basis function's weight"),
-            "basis": Signal("coefficient", self.basis.size, "the basis functions"),
-            "estimate": Signal("output", 1, "the estimate"),
+            "input": Quantity("input", len(self.positions), "pilots"),
+            "projection": Quantity("coefficient", self.projection.size, "the least-squares fit"),
+            "expansion": Quantity("datapath", len(self.projection), "each basis function's weight"),
+            "basis": Quantity("coefficient", self.basis.size, "the basis functions"),
+            "estimate": Quantity("output", 1, "the estimate"),
         }
-
-    def quantise(self, channel: Channel, requests: Mapping[str, FormatRequest]) -> FixedDesign:
-        from .fixed import quantise  # the fixed design refers back to this class
-
-        return quantise(self, channel, requests)
 
 
 class _Model(Model):
     def __init__(self, design: BlockProjection, channels: int) -> None:
-        super().__init__(design, channels)
+        super().__init__(design.shape, channels)
         self._taps = design.taps
         self._waiting = np.zeros((0, channels, 2))
 
@@ -138,3 +119,10 @@ class _Model(Model):
         for pilot, weights in enumerate(self._taps.T):
             outputs += weights[:, None, None] * pilots[pilot : blocks * count : count, None]
         return outputs.reshape(1, -1, *values.shape[1:])
+
+
+class BlockProjectionNotes(Notes[BlockProjection]):
+    def curves(self) -> list[Curve]:
+        symbols = np.arange(self.design.block, dtype=np.float64)
+        errors = {"floating point": self.design.symbol_errors(self.channel)}
+        return [Curve("Error across the block", "symbol", symbols, errors)]

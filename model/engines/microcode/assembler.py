@@ -12,7 +12,7 @@ from fadecore.model.arrays import Complexes, Floats, to_components
 from fadecore.model.errors import InputError
 from fadecore.model.fixed_point.formats import Format
 
-from .instructions import JUMP_BITS, LATENCY, TABLE_BITS, Ending, Flow, Instruction, Mode, Space
+from .instructions import JUMP_BITS, LATENCY, TABLE_BITS, Flow, Instruction, Limiting, Mode, Space
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ class Assembler:
         *,
         negate: bool = False,
         mode: Mode = Mode.EACH,
-        ending: Ending = Ending.FLAGGED,
+        limiting: Limiting = Limiting.FLAGGED,
         output: int = 0,
         flow: Flow = Flow.NEXT,
     ) -> Vector:
@@ -132,7 +132,7 @@ class Assembler:
         assert {vector.length for vector in operands} <= {1, count}
         places = [(v.space, v.address, v.stride * (v.length > 1)) for v in operands]
         shift = 0 if b == self.zero else target.scale - a.scale - b.scale
-        options = (b.table, b.is_conjugate, negate, shift, target.scale - c.scale, mode, ending)
+        options = (b.table, b.is_conjugate, negate, shift, target.scale - c.scale, mode, limiting)
         fields = [count, 0, *(field for place in places for field in place), *options, output, flow]
         self._append(Instruction(*map(int, fields)))
         if output:
@@ -146,7 +146,7 @@ class Assembler:
 
     def copy(self, target: Vector, source: Vector, **keys: Any) -> Vector:
         """Exact, where a product would keep the top bits alone."""
-        return self.mac(target, self.zero, self.zero, source, ending=Ending.LIMITED, **keys)
+        return self.mac(target, self.zero, self.zero, source, limiting=Limiting.LIMITED, **keys)
 
     def fill(self, target: Vector, values: ArrayLike, **keys: Any) -> Vector:
         return self.copy(target, self.constant(values, target.scale), **keys)
@@ -199,8 +199,8 @@ class Assembler:
             "instructions": np.array(self._program),
             "constants": self._word.encode(to_components(constants)),
             "tables": self._factor.encode(tables),
-            "private": self._sizes[Space.PRIVATE],
-            "scratch": self._sizes[Space.SCRATCH],
+            "private_words": self._sizes[Space.PRIVATE],
+            "scratch_words": self._sizes[Space.SCRATCH],
             "slots": max(self.slots(*path) for path in paths),
             "output_scales": [scale for _, scale in sorted(self._output_scales.items())],
         }

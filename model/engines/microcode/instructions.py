@@ -39,7 +39,7 @@ class Mode(IntEnum):
     """After the first, the result before stands unless the new one has a larger real part."""
 
 
-class Ending(IntEnum):
+class Limiting(IntEnum):
     """What becomes of a result out of range. The last three keep the real part alone."""
 
     FLAGGED = 0
@@ -49,7 +49,7 @@ class Ending(IntEnum):
     POSITIVE = 3
     """Limited, to zero at the lower end."""
     ANGLE = 4
-    """It wraps, as an angle in half turns should."""
+    """It wraps, as an angle over pi should."""
 
 
 class Flow(IntEnum):
@@ -84,7 +84,7 @@ class Instruction(NamedTuple):
     halve: int
     """Of c."""
     mode: int
-    ending: int
+    limiting: int
     output: int
     flow: int
 

@@ -5,7 +5,7 @@ from numba import njit
 
 from fadecore.model.arrays import Integers
 
-from .instructions import JUMP_BITS, MAIN_ENTRY, RESET_ENTRY, TABLE_BITS, Ending, Flow, Mode
+from .instructions import JUMP_BITS, MAIN_ENTRY, RESET_ENTRY, TABLE_BITS, Flow, Limiting, Mode
 
 
 @njit(cache=True, nogil=True)
@@ -67,10 +67,10 @@ def _execute(
     b, c = bases[fields[8]] + fields[9], bases[fields[11]] + fields[12]
     target_stride, a_stride, b_stride, c_stride = fields[4], fields[7], fields[10], fields[13]
     table, sign, flip, shift = fields[14], 1 - 2 * fields[15], -fields[16], fields[17]
-    halve, mode, ending = fields[18], fields[19], fields[20]
+    halve, mode, limiting = fields[18], fields[19], fields[20]
     up, down, dropped = max(-shift, 0), max(shift, 0), word_bits - factor_bits
     high = (1 << word_bits - 1) - 1
-    low = 0 if ending == Ending.POSITIVE.value else -high - 1
+    low = 0 if limiting == Limiting.POSITIVE.value else -high - 1
     real = imag = flagged = 0
     for step in range(fields[0]):
         a_real, a_imag = memory[a, 0] >> dropped, memory[a, 1] >> dropped
@@ -86,12 +86,12 @@ def _execute(
         # A product keeps one more bit than a word. Its complement, and the 1, round a negation.
         x = c_real + (((a_real * b_real - a_imag * b_imag << up >> down) ^ flip) + 1 >> 1)
         y = c_imag + (((a_real * b_imag + a_imag * b_real << up >> down) ^ flip) + 1 >> 1)
-        if ending == Ending.ANGLE.value:
+        if limiting == Limiting.ANGLE.value:
             x = (x - low & 2 * high + 1) + low
-        if ending >= Ending.REAL.value:
+        if limiting >= Limiting.REAL.value:
             y = 0
         new_real, new_imag = min(max(x, low), high), min(max(y, low), high)
-        flagged += ending == Ending.FLAGGED.value and (new_real != x or new_imag != y)
+        flagged += limiting == Limiting.FLAGGED.value and (new_real != x or new_imag != y)
         if not (step and mode == Mode.LARGEST.value) or new_real > real:
             real, imag = new_real, new_imag
         memory[target, 0], memory[target, 1] = real, imag

@@ -1,49 +1,40 @@
 """A program with its formats: the fixed-point form of an adaptive estimator."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
 
 import numpy as np
 
-from fadecore.model.arrays import Floats, Integers, frozen
+from fadecore.model.arrays import Floats, Integers, freeze_fields
 from fadecore.model.channels.channel import Channel
-from fadecore.model.engines.base import FixedDesign, FloatDesign, NoisePath
-from fadecore.model.engines.models import FixedModel
+from fadecore.model.engines.fixed_design import FixedDesign, FixedModel
+from fadecore.model.engines.float_design import FloatDesign
 from fadecore.model.engines.simulated import SimulatedDesign
-from fadecore.model.engines.stored import read_part
 from fadecore.model.errors import InputError
 from fadecore.model.fixed_point.requantise import KERNEL_BITS, Requantiser, Term, plan_requantiser
 
-from .instructions import MAIN_ENTRY, TABLE_BITS, Ending, Flow, Instruction, Mode, Space
+from .instructions import MAIN_ENTRY, TABLE_BITS, Flow, Instruction, Limiting, Mode, Space
 
 
 @dataclass(frozen=True, eq=False)
 class Program(FixedDesign):
     """`instructions` [address, field] run on words of the format "word", from `reference`.
 
-    Every sample takes `slots`, which is enough for the longest way through. `private` and
-    `scratch` count words. An output is the latest result marked for it, times 2**its scale.
+    Every sample takes `slots`, which is enough for the longest way through. An output is the latest
+    result marked for it, times 2**its entry in `output_scales`.
     """
 
     reference: SimulatedDesign
     instructions: Integers
     constants: Integers
     tables: Integers
-    private: int
-    scratch: int
+    private_words: int
+    scratch_words: int
     slots: int
     output_scales: Integers
 
     def __post_init__(self) -> None:
-        for name, ndim in (
-            ("instructions", 2),
-            ("constants", 2),
-            ("tables", 3),
-            ("output_scales", 1),
-        ):
-            object.__setattr__(self, name, frozen(getattr(self, name), np.int64, ndim))
+        freeze_fields(self, np.int64, instructions=2, constants=2, tables=3, output_scales=1)
         self.check_coefficients("word", self.constants)
         self.check_coefficients("factor", self.tables)
         shapes = (self.constants.shape[1:], self.tables.shape[1:], self.output_scales.shape)
@@ -61,10 +52,10 @@ class Program(FixedDesign):
 
     def _is_sound(self, instruction: Instruction) -> bool:
         """The kernel does not check its addresses."""
-        sizes = (self.private, self.scratch, len(self.constants), 1)
+        sizes = (self.private_words, self.scratch_words, len(self.constants), 1)
         limits = {"table": len(self.tables), "output": len(self.outputs), "mode": max(Mode)}
         limits |= {
-            "ending": max(Ending),
+            "limiting": max(Limiting),
             "flow": max(Flow),
             "halve": 1,
             "target_space": Space.SCRATCH,
@@ -78,10 +69,6 @@ class Program(FixedDesign):
                 for space, address, stride in instruction.operands()
             )
         )
-
-    @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        return super().from_json({**stored, "reference": read_part(stored["reference"], False)})
 
     @cached_property
     def listing(self) -> list[Instruction]:
@@ -99,9 +86,7 @@ class Program(FixedDesign):
     def output_plans(self) -> list[Requantiser]:
         peak = -self.formats["word"].min_code
         outputs = zip(self.output_fractions(), self.outputs.items(), strict=True)
-        return [
-            plan_requantiser([Term(peak, f)], word, f"word and {n}") for f, (n, word) in outputs
-        ]
+        return [plan_requantiser([Term(peak, f)], to, f"word and {n}") for f, (n, to) in outputs]
 
     @property
     def realised(self) -> FloatDesign:
@@ -109,9 +94,6 @@ class Program(FixedDesign):
 
     def model(self, channels: int = 1) -> FixedModel:
         return _Model(self, channels)
-
-    def noise_paths(self, channel: Channel) -> list[NoisePath]:
-        return []
 
     def rounding_noise(self, channel: Channel) -> dict[str, Floats]:
         """Simulation cannot tell the roundings apart, so all are put down to the word."""
@@ -132,7 +114,7 @@ class _Model(FixedModel):
     def __init__(self, design: Program, channels: int) -> None:
         super().__init__(design, channels)
         self._design, self._is_fresh, self._plans = design, True, design.output_plans()
-        self._private = np.zeros((channels, design.private, 2), np.int64)
+        self._private = np.zeros((channels, design.private_words, 2), np.int64)
         self._instructions = np.array(
             [each._replace(shift=design.product_shift(each)) for each in design.listing]
         )
@@ -152,7 +134,7 @@ class _Model(FixedModel):
             self._private,
             design.constants,
             design.tables,
-            (design.scratch, design.slots, len(self._plans), word, factor),
+            (design.scratch_words, design.slots, len(self._plans), word, factor),
         )
         self._is_fresh &= not len(codes)
         self.saturations += saturations

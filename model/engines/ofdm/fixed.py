@@ -1,38 +1,40 @@
 """The OFDM estimator in fixed point."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from fadecore.model.arrays import Floats, Integers, conjugate, frozen, to_components
 from fadecore.model.channels.channel import Channel
-from fadecore.model.engines.base import HEADROOM, FixedDesign, NoisePath
 from fadecore.model.engines.filter_chain import Stage
-from fadecore.model.engines.linear import LinearDesign
-from fadecore.model.engines.models import FixedModel
-from fadecore.model.fixed_point.formats import Format, FormatRequest
-from fadecore.model.fixed_point.requantise import (
-    Requantiser,
-    RoundingError,
-    Term,
-    plan_requantiser,
-    rounding_error,
+from fadecore.model.engines.fixed_design import (
+    ClosedFormDesign,
+    FixedDesign,
+    FixedModel,
+    NoisePath,
+    Requests,
 )
+from fadecore.model.engines.float_design import FloatDesign
+from fadecore.model.fixed_point.formats import Format
+from fadecore.model.fixed_point.ranges import HEADROOM
+from fadecore.model.fixed_point.requantise import Requantiser, RoundingError, rounding_error
+from fadecore.model.fixed_point.roundings import Rounding
 
+from .analysis import TIME_NAMES
 from .equaliser import Equaliser
 from .grid import QPSK_POINT, Grid
-from .reference import TIME_NAMES, Ofdm, at_pilots, read_parts
-from .schedule import RowQueue
+from .reference import TABLES, Ofdm
+from .schedule import Position, RowQueue
 
 _LARGEST_SYMBOL = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class FixedOfdm(FixedDesign):
+class FixedOfdm(ClosedFormDesign):
     """The codes of an `Ofdm`. Each complex product and each filter is exact, and rounds once:
 
         derotated(derotated(input * centring) * conj(pilot))
@@ -43,7 +45,7 @@ class FixedOfdm(FixedDesign):
 
     grid: Grid
     pilot_spacing: int
-    time: FixedDesign
+    time: ClosedFormDesign
     centring: Integers
     uncentring: Integers
     pilot_table: Integers
@@ -52,28 +54,23 @@ class FixedOfdm(FixedDesign):
     projection: Integers | None = None
 
     def __post_init__(self) -> None:
-        for field, name in _COEFFICIENTS.items():
+        for field, name in TABLES.items():
             if getattr(self, field) is not None:
                 object.__setattr__(self, field, frozen(getattr(self, field), np.int64, 2))
                 self.check_coefficients(name, getattr(self, field))
-        time = self.time.following(self.formats, lambda name: TIME_NAMES.get(name, name))
+        time = self.time.as_part_of(self.formats, lambda name: TIME_NAMES.get(name, name))
         object.__setattr__(self, "time", time)
         object.__setattr__(self, "starts", self.realised.starts)
         self.model()  # it refuses what is too wide
-
-    @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        return super().from_json(read_parts(stored, is_fixed=True))
 
     @cached_property
     def realised(self) -> Ofdm:
         tables: dict[str, Any] = {
             field: self.formats[name].decode(getattr(self, field))
-            for field, name in _COEFFICIENTS.items()
+            for field, name in TABLES.items()
             if getattr(self, field) is not None
         }
         time = self.time.realised
-        assert isinstance(time, LinearDesign)
         return Ofdm(self.grid, self.pilot_spacing, time, starts=self.starts, **tables)
 
     @property
@@ -93,8 +90,8 @@ class FixedOfdm(FixedDesign):
         return [*stages, last]
 
     def product_plan(self, source: str, coefficient: str, target: str) -> Requantiser:
-        total = Term.product(self.formats[source], self.formats[coefficient], 2)
-        return plan_requantiser([total], self.formats[target], f"{source} and {coefficient}")
+        """Each part of a complex product has two taps."""
+        return Rounding(source, coefficient, target, np.zeros((1, 2), np.int64)).plan(self.formats)
 
     @property
     def equaliser(self) -> Equaliser | None:
@@ -113,10 +110,10 @@ class FixedOfdm(FixedDesign):
                 source=TIME_NAMES.get(path.source, path.source),
                 power_gain=path.power_gain * along_frequency,
             )
-            for path in self.time.noise_paths(at_pilots(channel, self.grid))
+            for path in self.time.noise_paths(self.grid.boosted(channel))
         ]
         derotated = next(path for path in paths if path.source == "derotated")
-        outputs = np.eye(len(self.realised.horizons))
+        outputs = np.eye(len(self.realised.shape.horizons))
         gains = {"input": derotated.power_gain / self.grid.pilot_amplitude**2}
         if self.grid.has_stream:
             gains["pilot"] = derotated.power_gain * channel.rms**2
@@ -125,43 +122,41 @@ class FixedOfdm(FixedDesign):
                 np.sum(band.weights**2) / len(band.weights) * outputs.sum(0)
             )
         gains |= {"interpolated": outputs.sum(axis=0), "derotated": derotated.power_gain}
-        for name, gain in (gains | dict(zip(self.realised.horizons, outputs, strict=True))).items():
+        for name, gain in (
+            gains | dict(zip(self.realised.shape.horizons, outputs, strict=True))
+        ).items():
             mean, variance = rounding_error(formats[name], math.inf)
             error = RoundingError(0, variance + mean**2)
             paths.append(NoisePath(name, error, gain, 0 * derotated.dc_gain))
         return paths
 
     def startup_bias(self, channel: Channel) -> Floats:
-        return self.time.startup_bias(at_pilots(channel, self.grid))
+        return self.time.startup_bias(self.grid.boosted(channel))
 
 
-_COEFFICIENTS = {
-    "centring": "centring",
-    "uncentring": "centring",
-    "pilot_table": "pilot",
-    "weights": "frequency_weights",
-    "projection": "frequency_projection",
-}
-"""Each table's field, and its format."""
-
-
-def quantise(design: Ofdm, channel: Channel, requests: Mapping[str, FormatRequest]) -> FixedOfdm:
+def quantise(
+    design: Ofdm,
+    channel: Channel,
+    requests: Requests,
+    quantise_part: Callable[[FloatDesign, Channel, Requests], FixedDesign],
+) -> FixedOfdm:
     """Round the tables to nearest. Ranges follow from those of the estimator along time."""
     grid = design.grid
-    inner = {name: requests[TIME_NAMES.get(name, name)] for name in design.time.signals}
-    time = design.time.quantise(at_pilots(channel, grid), inner)
-    formats = {TIME_NAMES.get(name, name): word for name, word in time.formats.items()}
+    inner = {name: requests[TIME_NAMES.get(name, name)] for name in design.time.quantities}
+    time = quantise_part(design.time, grid.boosted(channel), inner)
+    assert isinstance(time, ClosedFormDesign)
+    formats = {TIME_NAMES.get(name, name): each for name, each in time.formats.items()}
     peak = HEADROOM * channel.rms * math.sqrt(max(1, grid.pilot_amplitude**2) + channel.noise)
     formats["input"] = requests["input"].covering(peak)
 
     # With room for 1 itself, a pilot of +1 is exact, and its product is only wiring.
-    turns = np.vstack([design.centring, design.uncentring])
-    formats["centring"] = requests["centring"].holding("centring", turns)
+    phasors = np.vstack([design.centring, design.uncentring])
+    formats["centring"] = requests["centring"].holding("centring", phasors)
     formats["pilot"] = requests["pilot"].holding("pilot", np.array([1.0]))
     formats["frequency_weights"] = requests["frequency_weights"].holding(
         "frequency_weights", design.weights
     )
-    levels = {name: time.formats[name].full_scale for name in design.horizons}
+    levels = {name: time.formats[name].full_scale for name in design.shape.horizons}
     if design.projection is not None:
         formats["frequency_projection"] = requests["frequency_projection"].holding(
             "frequency_projection", design.projection
@@ -178,10 +173,10 @@ def quantise(design: Ofdm, channel: Channel, requests: Mapping[str, FormatReques
 
     codes: dict[str, Any] = {
         field: formats[name].encode(getattr(design, field))
-        for field, name in _COEFFICIENTS.items()
+        for field, name in TABLES.items()
         if getattr(design, field) is not None
     }
-    ordered = {name: formats[name] for name in design.signals}
+    ordered = {name: formats[name] for name in design.quantities}
     return FixedOfdm(ordered, grid, design.pilot_spacing, time, starts=design.starts, **codes)
 
 
@@ -189,7 +184,7 @@ class _Model(FixedModel):
     def __init__(self, design: FixedOfdm, channels: int) -> None:
         super().__init__(design, channels)
         self._design, reference = design, design.realised
-        self._position, self._equaliser = reference.position(), design.equaliser
+        self._position, self._equaliser = Position(reference.schedule), design.equaliser
         self._time = design.time.model(len(reference.pilot_subcarriers))
         self._centre = design.product_plan("input", "centring", "derotated")
         self._derotate = design.product_plan("derotated", "pilot", "derotated")
@@ -198,9 +193,9 @@ class _Model(FixedModel):
                 [(stage, stage.plan(design.formats)) for stage in design.stages(name)],
                 design.product_plan("interpolated", "centring", name),
             )
-            for name in reference.horizons
+            for name in reference.shape.horizons
         ]
-        like = np.zeros((len(reference.horizons), 0, channels, 2), np.int64)
+        like = np.zeros((len(reference.shape.horizons), 0, channels, 2), np.int64)
         self._estimates = RowQueue(reference.schedule.blank, like)
         self._data = RowQueue(reference.lag, like[:1])
         self._tracked_rows = 0
@@ -220,8 +215,8 @@ class _Model(FixedModel):
         sent = np.zeros_like(received[..., :2]) + design.data_symbol
         has_stream = design.grid.has_stream
         sent[is_known] = received[is_known, :, 2:] if has_stream else design.pilot_table[entries]
-        # The latest period goes apart, so that `overflow` can tell when the earlier ones are out.
-        latest = [-len(reference.time.pilots)]
+        # The latest batch goes apart, so that `overflow` can tell when the earlier ones are out.
+        latest = [-reference.time.shape.rows_in]
         pieces = (np.split(part[is_tracked], latest) for part in (received[..., :2], sent))
         interpolated = np.hstack([self._interpolate(*pair) for pair in zip(*pieces, strict=True)])
 
@@ -253,17 +248,17 @@ class _Model(FixedModel):
             values = pilots.swapaxes(0, 1).reshape(pilots.shape[1], 2 * len(pilots))
             for stage, plan in stages:
                 starts = (
-                    np.zeros(len(stage.weights), np.int64) if stage.starts is None else stage.starts
+                    np.zeros(len(stage.codes), np.int64) if stage.starts is None else stage.starts
                 )
-                values, saturations = banded_matrix(values, stage.weights, starts.copy(), plan)
+                values, saturations = banded_matrix(values, stage.codes, starts.copy(), plan)
                 self.saturations += saturations
             results.append(values.reshape(len(values), len(pilots), 2).swapaxes(0, 1))
 
         self._tracked_rows += len(received)
         if self.saturations > before:
             schedule = self._design.realised.schedule
-            periods = -(-self._tracked_rows // len(schedule.time.pilots))
-            done = schedule.blank + periods * schedule.time.period
+            batches = -(-self._tracked_rows // schedule.time.rows_in)
+            done = schedule.blank + batches * schedule.time.rows_out
             self._surely_flagged_from = min(self._surely_flagged_from, done)
         return np.array(results)
 

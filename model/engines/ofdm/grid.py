@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from fadecore.model.arrays import Complexes, Floats, Integers
+from fadecore.model.channels.channel import Channel
 from fadecore.model.channels.profiles import PROFILES
 from fadecore.model.errors import InputError
 from fadecore.model.keys import Table, key
@@ -82,6 +83,10 @@ class Grid(Table):
     @property
     def pilot_amplitude(self) -> float:
         return float(10 ** (self.pilot_boost_db / 20))
+
+    def boosted(self, channel: Channel) -> Channel:
+        """The channel as the estimator along time sees it: the pilots' boost lowers the noise."""
+        return channel.with_noise(channel.noise / self.pilot_amplitude**2)
 
     @property
     def positions(self) -> Integers:

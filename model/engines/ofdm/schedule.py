@@ -1,51 +1,58 @@
 """Which symbols carry pilots, and which output row each estimate belongs to."""
 
+import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fadecore.model.arrays import Integers
-from fadecore.model.engines.base import FloatDesign
+from fadecore.model.engines.shape import Pilots, StreamShape
+
+from .grid import Grid
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """The estimator along `time` gets its first period from the symbol `first` on."""
+    """The estimator along time, whose shape is `time`, on every `pilot_spacing`-th subcarrier."""
 
-    time: FloatDesign
-    first: int
+    grid: Grid
+    pilot_spacing: int
+    time: StreamShape
 
-    @property
-    def lag(self) -> int:
-        """Symbols that the data wait: an estimate needs pilots that much later."""
-        return self.time.waiting
+    @cached_property
+    def pilot_subcarriers(self) -> Integers:
+        return self.grid.pilots(self.pilot_spacing)
+
+    @cached_property
+    def pilots(self) -> Pilots:
+        subcarriers = tuple(self.pilot_subcarriers.tolist())
+        first = self.grid.first_pilot_symbol
+        return dataclasses.replace(self.time.pilots, first=first, subcarriers=subcarriers)
 
     @property
     def blank(self) -> int:
         """Output rows that come before the first from the estimator along time."""
-        return self.first + self.lag - self.time.lag
+        return self.pilots.first + self.time.lookahead - self.time.lag
 
     def is_tracked(self, symbols: Integers) -> np.ndarray:
-        """Whether the estimator along time takes these symbols' pilot subcarriers."""
-        since = symbols - self.first
-        return (since >= 0) & np.isin(since % self.time.period, self.time.pilots)
-
-    def is_known(self, symbols: Integers) -> np.ndarray:
-        """Whether they hold pilots; a decision-directed tracker takes data too."""
-        return self.is_tracked(symbols) & ((symbols - self.first) % self.time.known_spacing == 0)
+        """Whether the estimator along time takes these symbols: pilots, and any that it decides."""
+        has_data = self.pilots.has_decisions & (symbols >= self.pilots.first)
+        return self.pilots.in_symbols(symbols) | has_data
 
 
 class Position:
     """How far a stream of symbols has come, since its reset."""
 
-    def __init__(self, schedule: Schedule, pilots: int, table: int) -> None:
-        self._schedule, self._pilots, self._table = schedule, pilots, table
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule, self._pilots = schedule, len(schedule.pilot_subcarriers)
+        self._table = len(schedule.grid.pilot_values)
         self.symbols = self._known = 0
 
     def advance(self, rows: int) -> tuple[np.ndarray, np.ndarray, Integers]:
         """Which of the next rows are tracked, which are known, and the latter's table entries."""
         symbols = self.symbols + np.arange(rows)
-        is_known = self._schedule.is_known(symbols)
+        is_known = self._schedule.pilots.in_symbols(symbols)
         count = int(is_known.sum()) * self._pilots
         entries = (self._known + np.arange(count).reshape(-1, self._pilots)) % self._table
         self.symbols, self._known = self.symbols + rows, self._known + count

@@ -1,16 +1,16 @@
 """The polyphase interpolator in fixed point."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from fadecore.model.arrays import Floats, Integers, frozen
+from fadecore.model.arrays import Floats, Integers, freeze_fields
 from fadecore.model.channels.channel import Channel
-from fadecore.model.engines.base import input_range, startup_level
 from fadecore.model.engines.filter_chain import FilterChain, Stage, in_band_gain
-from fadecore.model.fixed_point.formats import Format, FormatRequest
+from fadecore.model.engines.fixed_design import Requests
+from fadecore.model.fixed_point.formats import Format
+from fadecore.model.fixed_point.ranges import input_range, startup_level
 
 from .reference import Polyphase
 
@@ -25,10 +25,8 @@ class FixedPolyphase(FilterChain):
     startup: Integers | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "prefilter", frozen(self.prefilter, np.int64, 1))
-        object.__setattr__(self, "phases", frozen(self.phases, np.int64, 2))
+        freeze_fields(self, np.int64, prefilter=1, phases=2, startup=3)
         if self.startup is not None:
-            object.__setattr__(self, "startup", frozen(self.startup, np.int64, 3))
             self.check_coefficients("phases", self.startup)
         self.check_stages()
 
@@ -43,17 +41,15 @@ class FixedPolyphase(FilterChain):
 
     @cached_property
     def realised(self) -> Polyphase:
-        *prefilter, phases = (self.formats[s.coefficients].decode(s.weights) for s in self.stages)
+        *prefilter, phases = (self.formats[s.coefficients].decode(s.codes) for s in self.stages)
         startup = None if self.startup is None else self.formats["phases"].decode(self.startup)
         return Polyphase(np.ravel(prefilter), phases, self.delay, startup)
 
-    def gains_to_output(self, signal: str) -> Floats:
-        return self.realised.taps if signal == "input" else self.realised.phases
+    def gains_to_output(self, source: str) -> Floats:
+        return self.realised.taps if source == "input" else self.realised.phases
 
 
-def quantise(
-    design: Polyphase, channel: Channel, requests: Mapping[str, FormatRequest]
-) -> FixedPolyphase:
+def quantise(design: Polyphase, channel: Channel, requests: Requests) -> FixedPolyphase:
     """Round the weights to nearest, and leave the prefilter's output room for its gain."""
     formats: dict[str, Format] = {}
     formats["input"], peak = input_range(channel, requests["input"])
@@ -61,7 +57,7 @@ def quantise(
     if design.prefilter.size:
         formats["prefilter"] = requests["prefilter"].holding("prefilter", design.prefilter)
         prefilter = formats["prefilter"].encode(design.prefilter)
-        times = design.period * np.arange(len(prefilter))
+        times = design.spacing * np.arange(len(prefilter))
         gain = in_band_gain(channel, formats["input"], design.prefilter[None], times)
         level = max(peak * gain, startup_level(peak, design.prefilter.cumsum()))
         formats["prefiltered"] = requests["prefiltered"].covering(level)

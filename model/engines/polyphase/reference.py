@@ -1,23 +1,22 @@
 """The polyphase interpolator in floating point."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
-from fadecore.model.arrays import Floats, Integers, frozen
+from fadecore.model.arrays import Floats, Integers, freeze_fields
 from fadecore.model.channels.bounds import (
     interpolation_bound,
     interpolation_errors,
     interpolation_gain,
 )
 from fadecore.model.channels.channel import Channel
-from fadecore.model.engines.base import Curve, FixedDesign, Signal
+from fadecore.model.engines.float_design import Quantity, Transient
 from fadecore.model.engines.linear import LinearDesign
 from fadecore.model.engines.models import Model
-from fadecore.model.fixed_point.formats import FormatRequest
+from fadecore.model.engines.notes import Curve, Notes
+from fadecore.model.engines.shape import Pilots, StreamShape, estimates_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,22 +30,19 @@ class Polyphase(LinearDesign):
     `startup[n]`, if given, takes the place of `phases` for the first pilots after a reset.
     """
 
-    engine: ClassVar[str] = "polyphase"
-
     prefilter: Floats
     phases: Floats
     delay: int
     startup: Floats | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "prefilter", frozen(self.prefilter, np.float64, 1))
-        object.__setattr__(self, "phases", frozen(self.phases, np.float64, 2))
+        freeze_fields(self, np.float64, prefilter=1, phases=2, startup=3)
         if not self.phases.size or not isinstance(self.delay, int):
             raise ValueError("an interpolator needs weights and a whole-number delay")
-        if self.startup is not None:
-            object.__setattr__(self, "startup", frozen(self.startup, np.float64, 3))
-            if self.prefilter.size or self.startup.shape[1:] != self.phases.shape:
-                raise ValueError("the start-up weights do not match the phases")
+        if self.startup is not None and (
+            self.prefilter.size or self.startup.shape[1:] != self.phases.shape
+        ):
+            raise ValueError("the start-up weights do not match the phases")
 
     @cached_property
     def taps(self) -> Floats:
@@ -55,21 +51,17 @@ class Polyphase(LinearDesign):
             return self.phases
         return np.array([np.convolve(phase, self.prefilter) for phase in self.phases])
 
-    @property
-    def horizons(self) -> dict[str, int]:
-        return {"estimate": 0}
+    @cached_property
+    def shape(self) -> StreamShape:
+        return StreamShape(estimates=estimates_for(), pilots=Pilots(self.spacing), lag=self.delay)
 
     @property
-    def period(self) -> int:
+    def transient(self) -> Transient:
+        return Transient(settling=self.taps.shape[1], coverage=self.taps.shape[1])
+
+    @property
+    def spacing(self) -> int:
         return len(self.phases)
-
-    @property
-    def lag(self) -> int:
-        return self.delay
-
-    @property
-    def settling(self) -> int:
-        return int(self.taps.shape[1])
 
     def model(self, channels: int = 1) -> Model:
         return _Model(self, channels)
@@ -81,7 +73,7 @@ class Polyphase(LinearDesign):
     @property
     def times(self) -> tuple[Integers, Integers]:
         """The symbols of the taps' pilots and of the phases, counted from the latest pilot."""
-        return -self.period * np.arange(self.taps.shape[1]), np.arange(self.period) - self.delay
+        return -self.spacing * np.arange(self.taps.shape[1]), np.arange(self.spacing) - self.delay
 
     def mean_gain(self, channel: Channel) -> Floats:
         return np.array([interpolation_gain(channel, self.taps, *self.times)])
@@ -90,42 +82,34 @@ class Polyphase(LinearDesign):
         return np.array([self.phase_errors(channel).mean()])
 
     def bound(self, channel: Channel) -> Floats:
-        return np.array([interpolation_bound(channel, self.period)])
+        return np.array([interpolation_bound(channel, self.spacing)])
 
-    def curves(self, channel: Channel) -> list[Curve]:
-        errors = {"floating point": np.roll(self.phase_errors(channel), -self.delay)}
-        positions = np.arange(self.period, dtype=np.float64)
-        return [Curve("Error between pilots", "symbols after a pilot", positions, errors)]
-
-    def impulse_responses(self, periods: int) -> dict[str, Floats]:
+    def impulse_responses(self, batches: int) -> dict[str, Floats]:
         taps = {"prefiltered": self.prefilter[:, None], "estimate": self.taps.T}
         return {
-            name: np.pad(response[:periods], ((0, max(0, periods - len(response))), (0, 0)))
+            name: np.pad(response[:batches], ((0, max(0, batches - len(response))), (0, 0)))
             for name, response in taps.items()
             if response.size
         }
 
     @property
-    def signals(self) -> dict[str, Signal]:
-        signals = {"input": Signal("input", 1, "pilots")}
+    def quantities(self) -> dict[str, Quantity]:
+        quantities = {"input": Quantity("input", 1, "pilots")}
         if self.prefilter.size:
-            signals["prefilter"] = Signal("coefficient", self.prefilter.size, "prefilter weights")
-            signals["prefiltered"] = Signal(
+            quantities["prefilter"] = Quantity(
+                "coefficient", self.prefilter.size, "prefilter weights"
+            )
+            quantities["prefiltered"] = Quantity(
                 "datapath", self.phases.shape[1], "the prefilter's output: spline coefficients"
             )
         weights = self.phases.size + (0 if self.startup is None else self.startup.size)
-        signals["phases"] = Signal("coefficient", weights, "interpolation weights")
-        return signals | {"estimate": Signal("output", 1, "the estimate")}
-
-    def quantise(self, channel: Channel, requests: Mapping[str, FormatRequest]) -> FixedDesign:
-        from .fixed import quantise  # the fixed design refers back to this class
-
-        return quantise(self, channel, requests)
+        quantities["phases"] = Quantity("coefficient", weights, "interpolation weights")
+        return quantities | {"estimate": Quantity("output", 1, "the estimate")}
 
 
 class _Model(Model):
     def __init__(self, design: Polyphase, channels: int) -> None:
-        super().__init__(design, channels)
+        super().__init__(design.shape, channels)
         self._taps = design.taps
         self._startup = [] if design.startup is None else list(design.startup)
         self._history = np.zeros((design.taps.shape[1] - 1, channels, 2))
@@ -140,3 +124,12 @@ class _Model(Model):
             outputs[row] = np.tensordot(taps[:, ::-1], pilots[row : row + taps.shape[1]], 1)
         del self._startup[: len(values)]
         return outputs.reshape(1, -1, *values.shape[1:])
+
+
+class PolyphaseNotes(Notes[Polyphase]):
+    def curves(self) -> list[Curve]:
+        errors = {
+            "floating point": np.roll(self.design.phase_errors(self.channel), -self.design.delay)
+        }
+        positions = np.arange(self.design.spacing, dtype=np.float64)
+        return [Curve("Error between pilots", "symbols after a pilot", positions, errors)]

@@ -7,19 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from fadecore.model.arrays import Floats, Integers, frozen
+from fadecore.model.arrays import Floats, Integers, freeze_fields
 from fadecore.model.channels.channel import Channel
-from fadecore.model.engines.base import FixedDesign, NoisePath
-from fadecore.model.engines.models import FixedModel
+from fadecore.model.engines.fixed_design import ClosedFormDesign, FixedModel, NoisePath
+from fadecore.model.engines.shape import estimates_for
 from fadecore.model.errors import InputError
-from fadecore.model.fixed_point.requantise import (
-    Requantiser,
-    RoundingError,
-    Term,
-    plan_requantiser,
-    rounding_error,
-    used_fraction,
-)
+from fadecore.model.fixed_point.requantise import RoundingError, rounding_error
+from fadecore.model.fixed_point.roundings import Rounding, exact_fractions
 
 from .loop import Loop, gramian
 from .reference import ResonatorBank
@@ -36,7 +30,7 @@ def require_stable(loop: Loop) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class FixedResonatorBank(FixedDesign):
+class FixedResonatorBank(ClosedFormDesign):
     """The codes of a `ResonatorBank`. For each input y, on I and Q alike:
 
         e = innovation(y - dc - sum of every u)
@@ -45,7 +39,8 @@ class FixedResonatorBank(FixedDesign):
         u = state(u - rotation * v)             for every resonator, and then
         v = state(v + rotation * u)
 
-    where name(...) rounds and saturates an exact value to that format.
+    where name(...) rounds and saturates an exact value to that format. `roundings` declares the
+    same, for all that is derived from it.
     """
 
     rotation: Integers
@@ -54,20 +49,43 @@ class FixedResonatorBank(FixedDesign):
     horizon: int
 
     def __post_init__(self) -> None:
-        for name, ndim in (("rotation", 1), ("gain", 1), ("weights", 2)):
-            object.__setattr__(self, name, frozen(getattr(self, name), np.int64, ndim))
-        self.check_coefficients("rotation", self.rotation)
-        self.check_coefficients("gain", self.gain)
-        for output, codes in self.readouts.items():
-            self.check_coefficients(f"{output}_weights", codes)
-        self.plans()
+        freeze_fields(self, np.int64, rotation=1, gain=1, weights=2)
+        for rounding in self.roundings.values():
+            self.check_coefficients(rounding.coefficients, rounding.codes)
+            rounding.plan(self.formats)
         require_stable(self.realised.loop)
 
     @property
     def readouts(self) -> dict[str, Integers]:
         """Each output's name and weights."""
-        names = ["estimate", "prediction"][: 2 if self.horizon else 1]
-        return dict(zip(names, self.weights, strict=True))
+        return dict(zip(estimates_for(self.horizon), self.weights, strict=True))
+
+    @cached_property
+    def roundings(self) -> dict[str, Rounding]:
+        """The loop's three, and then one for each output.
+
+        The correction has a site for every state, and the shear one for each u and v.
+        """
+        kept, shears = (("state", 1),), np.outer(self.rotation, [-1, 1]).reshape(-1, 1)
+        expected = ("state", len(self.rotation) + 1)
+        return {
+            "innovation": Rounding.of_sum("innovation", ("input", 1), expected),
+            "correction": Rounding("innovation", "gain", "state", self.gain[:, None], kept),
+            "shear": Rounding("state", "rotation", "state", shears, kept),
+            **{
+                name: Rounding("state", f"{name}_weights", name, codes[None])
+                for name, codes in self.readouts.items()
+            },
+        }
+
+    @cached_property
+    def _errors(self) -> dict[str, list[RoundingError]]:
+        """By rounding and site."""
+        fractions = exact_fractions(list(self.roundings.values()), self.formats)
+        return {
+            name: [rounding_error(self.formats[rounding.target], bits) for bits in sites]
+            for (name, rounding), sites in zip(self.roundings.items(), fractions, strict=True)
+        }
 
     @cached_property
     def realised(self) -> ResonatorBank:
@@ -82,22 +100,6 @@ class FixedResonatorBank(FixedDesign):
     def model(self, channels: int = 1) -> FixedModel:
         return FixedBankModel(self, channels)
 
-    def plans(self) -> list[Requantiser]:
-        """How the kernel rounds the innovation, the correction, the shears and each output."""
-        formats, state = self.formats, self.formats["state"]
-        expected = Term.of(state, len(self.rotation) + 1)
-        correction = Term.product(formats["innovation"], formats["gain"])
-        shear = Term.product(state, formats["rotation"])
-        sums = [
-            ([Term.of(formats["input"]), expected], "innovation", "input, state and innovation"),
-            ([Term.of(state), correction], "state", "innovation, gain and state"),
-            ([Term.of(state), shear], "state", "state and rotation"),
-        ]
-        for name in self.readouts:
-            readout = Term.product(state, formats[f"{name}_weights"], len(self.gain))
-            sums.append(([readout], name, f"state, {name}_weights and {name}"))
-        return [plan_requantiser(terms, formats[to], names) for terms, to, names in sums]
-
     def noise_paths(self, channel: Channel) -> list[NoisePath]:
         loop, weights = self.realised.loop, self.realised.weights
         to_outputs = np.array([gramian(loop.dynamics.T, row) for row in weights])
@@ -106,11 +108,8 @@ class FixedResonatorBank(FixedDesign):
             NoisePath(source, error, to_outputs @ direction @ direction, dc_gains @ direction)
             for source, error, direction in self._loop_roundings(channel)
         ]
-        for select, (name, codes) in zip(np.eye(len(weights)), self.readouts.items(), strict=True):
-            used = used_fraction(list(codes), self.formats[f"{name}_weights"])
-            error = rounding_error(self.formats[name], self.formats["state"].fraction + used)
-            paths.append(NoisePath(name, error, select, select))
-        return paths
+        outputs = zip(self.readouts, np.eye(len(weights)), strict=True)
+        return paths + [NoisePath(name, self._errors[name][0], own, own) for name, own in outputs]
 
     def startup_bias(self, channel: Channel) -> Floats:
         means = [error.mean * direction for _, error, direction in self._loop_roundings(channel)]
@@ -119,23 +118,17 @@ class FixedResonatorBank(FixedDesign):
 
     def _loop_roundings(self, channel: Channel) -> Iterator[tuple[str, RoundingError, Floats]]:
         """Each rounding's source and error, and the direction in which it moves the state."""
-        formats, state, loop = self.formats, self.formats["state"], self.realised.loop
-        unit = np.eye(len(self.gain))
-        exact_innovation = max(formats["input"].fraction, state.fraction)
-        yield "input", rounding_error(formats["input"], math.inf), loop.gain
-        yield "innovation", rounding_error(formats["innovation"], exact_innovation), loop.gain
-        innovation = min(exact_innovation, formats["innovation"].fraction)
-        for index, code in enumerate(self.gain):
-            fraction = innovation + used_fraction([code], formats["gain"])
-            yield "state", rounding_error(state, fraction), unit[index]
-        persistence = self._shear_persistence(channel)
-        for index, code in enumerate(self.rotation):
-            u, v = 2 * index + 1, 2 * index + 2
-            fraction = state.fraction + used_fraction([code], formats["rotation"])
-            mean, variance = rounding_error(state, fraction)
-            for target, direction in ((u, unit[u] + loop.rotation[index] * unit[v]), (v, unit[v])):
-                error = RoundingError(mean, variance * persistence[target - 1])
-                yield "state", error, loop.correction @ direction
+        loop, errors = self.realised.loop, self._errors
+        yield "input", rounding_error(self.formats["input"], math.inf), loop.gain
+        yield "innovation", errors["innovation"][0], loop.gain
+        directions = np.eye(len(self.gain))
+        for error, direction in zip(errors["correction"], directions.copy(), strict=True):
+            yield "state", error, direction
+        # The second shear carries u's error on into v.
+        directions[1::2] += loop.rotation[:, None] * directions[2::2]
+        shears = zip(errors["shear"], self._shear_persistence(channel), directions[1:], strict=True)
+        for (mean, variance), persistence, direction in shears:
+            yield "state", RoundingError(mean, variance * persistence), loop.correction @ direction
 
     def _shear_persistence(self, channel: Channel) -> Floats:
         """For the shear into each u and v, its rounding error's low-frequency density over white.
@@ -162,18 +155,17 @@ class FixedResonatorBank(FixedDesign):
 class FixedBankModel(FixedModel):
     def __init__(self, design: FixedResonatorBank, channels: int) -> None:
         super().__init__(design, channels)
-        innovation, corrected, rotated, *to_outputs = design.plans()
+        plans = np.array([each.plan(design.formats) for each in design.roundings.values()])
         state = np.zeros((len(design.gain), 2 * channels), np.int64)
-        plans = (innovation, corrected, rotated, (to_outputs[0], to_outputs[-1]))
-        self._bank = (state, design.rotation, design.gain, design.weights, *plans)
+        self._bank = (state, design.rotation, design.gain, design.weights, plans)
 
     def process_codes(self, codes: Integers) -> Integers:
-        lanes = np.ascontiguousarray(codes, np.int64).reshape(len(codes), 2 * self._channels)
-        outputs, saturations = self._run(lanes)
+        parts = np.ascontiguousarray(codes, np.int64).reshape(len(codes), 2 * self._channels)
+        outputs, saturations = self._run(parts)
         self.saturations += saturations
         return outputs.reshape(len(outputs), *codes.shape)
 
-    def _run(self, lanes: Integers) -> tuple[Integers, int]:
+    def _run(self, parts: Integers) -> tuple[Integers, int]:
         from fadecore.model.fixed_point.kernels import resonator_bank
 
-        return resonator_bank(lanes, *self._bank)
+        return resonator_bank(parts, *self._bank)

@@ -5,7 +5,7 @@ joint gain K:
 
     x = A x;  e = y - c x;  x += K e
 
-A turns each resonator by two shears, u -= k v and then v += k u, with k = 2 sin(w / 2). Their
+A rotates each resonator by two shears, u -= k v and then v += k u, with k = 2 sin(w / 2). Their
 determinant is 1 for any k, so rounding k moves a pole along the unit circle and never off it.
 c sums the DC state and every u.
 """
@@ -72,7 +72,7 @@ class Loop:
 
     @cached_property
     def correction(self) -> Floats:
-        """I - K c: what the update does to the turned state."""
+        """I - K c: what the update does to the rotated state."""
         return np.eye(len(self.gain)) - np.outer(self.gain, observation_vector(len(self.gain)))
 
     @cached_property

@@ -1,23 +1,24 @@
 """From a floating-point bank to integers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
 from fadecore.model.arrays import Floats, Integers
 from fadecore.model.channels.channel import Channel
-from fadecore.model.engines.base import input_range, startup_level
-from fadecore.model.fixed_point.formats import Format, FormatRequest
+from fadecore.model.engines.fixed_design import Requests
+from fadecore.model.fixed_point.formats import Format
+from fadecore.model.fixed_point.ranges import input_range, startup_level
 
 from .fixed import FixedResonatorBank, require_stable
 from .loop import Loop
 from .reference import ResonatorBank
 
 
-def quantise(
+def quantise_bank(
     design: ResonatorBank,
     channel: Channel,
-    requests: Mapping[str, FormatRequest],
+    requests: Requests,
     equations: Callable[[Loop], tuple[Floats, Floats]] | None = None,
 ) -> FixedResonatorBank:
     """Round the loop, then fit the read-outs to the rounded loop.
@@ -34,12 +35,12 @@ def quantise(
     loop = Loop(formats["rotation"].decode(rotation), formats["gain"].decode(gain))
     require_stable(loop)
 
-    horizons = list(design.horizons.values())
+    horizons = list(design.shape.horizons.values())
     covariance, targets = (
         equations(loop) if equations else loop.readout_equations(channel, horizons)
     )
     weights = []
-    for output, target in zip(design.horizons, targets, strict=True):
+    for output, target in zip(design.shape.horizons, targets, strict=True):
         name = f"{output}_weights"
         exact = np.asarray(np.linalg.solve(covariance, target), np.float64)
         formats[name] = requests[name].holding(name, exact)
@@ -54,10 +55,10 @@ def quantise(
     widest = formats["input"].full_scale + (len(rotation) + 1) * formats["state"].full_scale
     formats["innovation"] = requests["innovation"].covering(widest)
     step_response = loop.step_response(loop.gain)
-    for output, codes in zip(design.horizons, weights, strict=True):
+    for output, codes in zip(design.shape.horizons, weights, strict=True):
         swing = startup_level(peak, step_response @ formats[f"{output}_weights"].decode(codes))
         formats[output] = requests[output].covering(max(formats["input"].full_scale, swing))
-    ordered = {name: formats[name] for name in design.signals}
+    ordered = {name: formats[name] for name in design.quantities}
     return FixedResonatorBank(ordered, rotation, gain, np.array(weights), design.horizon)
 
 

@@ -17,29 +17,29 @@ def kalman_recursion(
 ) -> Floats:
     """x = A x; e = y - c x; x += K e; outputs = W x.
 
-    `inputs` is [row, lane], `state` [state, lane] is updated in place, and the result is
-    [output, row, lane]. Plain loops keep every lane's rounding independent of the lane count.
+    `inputs` is [row, part], `state` [state, part] is updated in place, and the result is
+    [output, row, part]. Plain loops keep every part's rounding independent of the part count.
     """
-    rows, lanes = inputs.shape
-    outputs = np.zeros((len(weights), rows, lanes))
-    turned = np.empty_like(state)
-    innovation = np.empty(lanes)
+    rows, parts = inputs.shape
+    outputs = np.zeros((len(weights), rows, parts))
+    rotated = np.empty_like(state)
+    innovation = np.empty(parts)
     for row in range(rows):
-        turned[:] = 0
+        rotated[:] = 0
         innovation[:] = inputs[row]
         for i in range(len(gain)):
             for j in range(len(gain)):
                 if transition[i, j] != 0:
-                    for lane in range(lanes):
-                        turned[i, lane] += transition[i, j] * state[j, lane]
-            for lane in range(lanes):
-                innovation[lane] -= observation[i] * turned[i, lane]
+                    for part in range(parts):
+                        rotated[i, part] += transition[i, j] * state[j, part]
+            for part in range(parts):
+                innovation[part] -= observation[i] * rotated[i, part]
         for i in range(len(gain)):
-            for lane in range(lanes):
-                state[i, lane] = turned[i, lane] + gain[i] * innovation[lane]
+            for part in range(parts):
+                state[i, part] = rotated[i, part] + gain[i] * innovation[part]
             for output in range(len(weights)):
-                for lane in range(lanes):
-                    outputs[output, row, lane] += weights[output, i] * state[i, lane]
+                for part in range(parts):
+                    outputs[output, row, part] += weights[output, i] * state[i, part]
     return outputs
 
 
@@ -56,7 +56,7 @@ def decision_directed_recursion(
     outputs = np.empty((len(bank[-1]), rows, channels), np.complex128)
     estimate, slip, suspected = memory[0], memory[1], memory[2]
     symbols = np.array([1, 1j, -1, -1j])
-    turned = np.empty((1, channels), np.complex128)
+    derotated = np.empty((1, channels), np.complex128)
     for row in range(rows):
         for channel in range(channels):
             match = inputs[row, channel] * np.conj(estimate[channel])
@@ -65,8 +65,8 @@ def decision_directed_recursion(
                 if symbol == suspected[channel] and abs(match.real) + abs(match.imag) > threshold:
                     slip[channel] = symbol
                 suspected[channel], symbol = symbol, slip[channel]
-            turned[0, channel] = inputs[row, channel] * np.conj(symbol)
-        results = kalman_recursion(turned.view(np.float64), *bank).view(np.complex128)
+            derotated[0, channel] = inputs[row, channel] * np.conj(symbol)
+        results = kalman_recursion(derotated.view(np.float64), *bank).view(np.complex128)
         estimate[:] = results[0, 0]
         outputs[:, row] = results[:, 0] * slip
     return outputs

@@ -5,25 +5,24 @@ for every symbol. The second bank's one read-out is fitted to the whole cascade.
 """
 
 import dataclasses
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Self
 
 import numpy as np
 import scipy.signal
 
 from fadecore.model.arrays import Complexes, Floats, Integers
-from fadecore.model.channels.bounds import tracking_bound
 from fadecore.model.channels.channel import Channel
-from fadecore.model.engines.base import Curve, FixedDesign, NoisePath, Signal
+from fadecore.model.engines.fixed_design import ClosedFormDesign, FixedModel, NoisePath, Requests
+from fadecore.model.engines.float_design import Quantity, Transient
 from fadecore.model.engines.linear import LinearDesign
-from fadecore.model.engines.models import FixedModel, Model
-from fadecore.model.engines.stored import read_part
+from fadecore.model.engines.models import Model
+from fadecore.model.engines.shape import StreamShape, estimates_for
 from fadecore.model.fixed_point.formats import FormatRequest
 
 from . import FixedResonatorBank, Loop, ResonatorBank
-from .quantise import quantise
+from .quantise import quantise_bank
 
 _LONGEST_RESPONSE = 1 << 18
 _STATE_NOISE = 1e-4
@@ -31,7 +30,7 @@ _STATE_NOISE = 1e-4
 
 
 def _outer_name(name: str) -> str:
-    """What a signal of the second bank is called in the whole."""
+    """What a quantity of the second bank is called in the whole."""
     names = {
         "input": "estimate",
         "estimate": "prediction",
@@ -44,8 +43,6 @@ def _outer_name(name: str) -> str:
 class TwoStage(LinearDesign):
     """Both banks have a single output: the estimate, and the prediction."""
 
-    engine: ClassVar[str] = "two-stage"
-
     first: ResonatorBank
     second: ResonatorBank
     decimation: int
@@ -55,11 +52,6 @@ class TwoStage(LinearDesign):
         sizes = {len(self.first.gain), len(self.second.gain)}
         if self.first.horizon or self.second.horizon or len(sizes) > 1 or self.decimation < 2:
             raise ValueError("the two banks do not fit together")
-
-    @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        banks = {name: read_part(stored[name], False) for name in ("first", "second")}
-        return super().from_json({**stored, **banks})
 
     @classmethod
     def joining(
@@ -97,28 +89,27 @@ class TwoStage(LinearDesign):
 
     @property
     def _response_length(self) -> int:
-        return min(2 * self.settling, _LONGEST_RESPONSE)
+        return min(2 * self.transient.settling, _LONGEST_RESPONSE)
 
     @cached_property
     def noise_gains(self) -> Floats:
         responses = self.impulse_responses(self._response_length)
-        return np.array([np.sum(responses[name] ** 2) for name in self.horizons])
+        return np.array([np.sum(responses[name] ** 2) for name in self.shape.horizons])
+
+    @cached_property
+    def shape(self) -> StreamShape:
+        return StreamShape(estimates=estimates_for(self.horizon))
 
     @property
-    def horizons(self) -> dict[str, int]:
-        return {"estimate": 0, "prediction": self.horizon}
-
-    @property
-    def settling(self) -> int:
-        return max(self.first.settling, self.decimation * self.second.settling)
+    def transient(self) -> Transient:
+        slow = Transient(*(self.decimation * rows for rows in self.second.transient))
+        return Transient(
+            settling=max(self.first.transient.settling, slow.settling), coverage=slow.coverage
+        )
 
     @property
     def pole_radius(self) -> float:
         return float(max(self.first.pole_radius, self.second.pole_radius ** (1 / self.decimation)))
-
-    @property
-    def shortest_test(self) -> int:
-        return self.decimation * self.second.shortest_test
 
     def model(self, channels: int = 1) -> Model:
         return _Model(self, channels)
@@ -132,45 +123,26 @@ class TwoStage(LinearDesign):
         gains, power = self._prediction_gains(channel)
         return np.append(self.first.mean_gain(channel), power @ gains.real)
 
-    def bound(self, channel: Channel) -> Floats:
-        return tracking_bound(channel, [0, self.horizon])
-
-    def curves(self, channel: Channel) -> list[Curve]:
-        return []
-
-    def impulse_responses(self, periods: int) -> dict[str, Floats]:
-        responses = self.first.impulse_responses(periods)
-        for name, slow in self.second.impulse_responses(-(-periods // self.decimation)).items():
-            spread = np.zeros((periods, slow.shape[1]))
+    def impulse_responses(self, batches: int) -> dict[str, Floats]:
+        responses = self.first.impulse_responses(batches)
+        for name, slow in self.second.impulse_responses(-(-batches // self.decimation)).items():
+            spread = np.zeros((batches, slow.shape[1]))
             spread[:: self.decimation] = slow
             cascade = scipy.signal.fftconvolve(spread, responses["estimate"], axes=0)
-            responses[_outer_name(name)] = cascade[:periods]
+            responses[_outer_name(name)] = cascade[:batches]
         return responses
 
     @property
-    def signals(self) -> dict[str, Signal]:
-        signals = self.first.signals
-        for name, signal in list(self.second.signals.items())[1:]:
-            words = signal.words * (self.decimation if name == "state" else 1)
-            meaning = signal.meaning.replace("estimate", "prediction")
+    def quantities(self) -> dict[str, Quantity]:
+        quantities = self.first.quantities
+        for name, quantity in list(self.second.quantities.items())[1:]:
+            words = quantity.words * (self.decimation if name == "state" else 1)
+            meaning = quantity.meaning.replace("estimate", "prediction")
             is_output = _outer_name(name).startswith("prediction")
-            signals[_outer_name(name)] = signal._replace(
+            quantities[_outer_name(name)] = quantity._replace(
                 words=words, meaning=meaning if is_output else f"in the second bank, {meaning}"
             )
-        return signals
-
-    def quantise(self, channel: Channel, requests: Mapping[str, FormatRequest]) -> FixedDesign:
-        first = quantise(self.first, channel, requests)
-        inner = {name: requests[_outer_name(name)] for name in self.second.signals}
-        inner["input"] = FormatRequest(*dataclasses.astuple(first.formats["estimate"]))
-        equations = dataclasses.replace(self, first=first.realised).readout_equations
-        second = quantise(
-            self.second, _decimated(channel, self), inner, lambda loop: equations(channel, loop)
-        )
-        formats = {_outer_name(name): word for name, word in second.formats.items()}
-        return FixedTwoStage(
-            {**first.formats, **formats}, first, second, self.decimation, self.horizon
-        )
+        return quantities
 
 
 def _decimated(channel: Channel, design: TwoStage) -> Channel:
@@ -181,7 +153,7 @@ def _decimated(channel: Channel, design: TwoStage) -> Channel:
 
 
 @dataclass(frozen=True, eq=False)
-class FixedTwoStage(FixedDesign):
+class FixedTwoStage(ClosedFormDesign):
     """The banks have their own names for formats; they always follow those of the whole."""
 
     first: FixedResonatorBank
@@ -190,13 +162,8 @@ class FixedTwoStage(FixedDesign):
     horizon: int
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "first", self.first.following(self.formats, str))
-        object.__setattr__(self, "second", self.second.following(self.formats, _outer_name))
-
-    @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        banks = {name: read_part(stored[name], True) for name in ("first", "second")}
-        return super().from_json({**stored, **banks})
+        object.__setattr__(self, "first", self.first.as_part_of(self.formats, str))
+        object.__setattr__(self, "second", self.second.as_part_of(self.formats, _outer_name))
 
     @cached_property
     def realised(self) -> TwoStage:
@@ -232,6 +199,20 @@ class FixedTwoStage(FixedDesign):
         return np.array([own, (swing * own**0.5 + later**0.5) ** 2])
 
 
+def quantise(design: TwoStage, channel: Channel, requests: Requests) -> FixedTwoStage:
+    first = quantise_bank(design.first, channel, requests)
+    inner = {name: requests[_outer_name(name)] for name in design.second.quantities}
+    inner["input"] = FormatRequest(*dataclasses.astuple(first.formats["estimate"]))
+    equations = dataclasses.replace(design, first=first.realised).readout_equations
+    second = quantise_bank(
+        design.second, _decimated(channel, design), inner, lambda loop: equations(channel, loop)
+    )
+    formats = {_outer_name(name): each for name, each in second.formats.items()}
+    return FixedTwoStage(
+        {**first.formats, **formats}, first, second, design.decimation, design.horizon
+    )
+
+
 class _Phases:
     """Which of the second bank's states each row belongs to."""
 
@@ -248,7 +229,7 @@ class _Phases:
 
 class _Model(Model):
     def __init__(self, design: TwoStage, channels: int) -> None:
-        super().__init__(design, channels)
+        super().__init__(design.shape, channels)
         self._first, self._phases = design.first.model(channels), _Phases(design.decimation)
         self._seconds = [design.second.model(channels) for _ in range(design.decimation)]
 

@@ -39,7 +39,7 @@ def test_the_slepian_sequences_are_scipys():
 
 
 def test_the_papers_pilot_placement():
-    assert design(bem_spec(block=15, pilots=3)).reference.pilots == (2, 7, 12)
+    assert design(bem_spec(block=15, pilots=3)).reference.shape.input_symbols == (2, 7, 12)
 
 
 def test_more_noise_calls_for_fewer_functions_and_the_choice_is_the_best():
@@ -63,7 +63,7 @@ def test_the_users_own_pilots_hold_in_simulation():
 def test_run_takes_block_after_block_and_warns_of_a_short_one():
     chosen = designed(bem_spec(dimension=5))
     truth = Fading(chosen.spec.channel, 2).generate(4 * 256)
-    pilots = chosen.reference.at_pilots(truth)
+    pilots = chosen.shape.input_rows(truth)
     assert db(np.mean(abs(run(chosen, pilots).estimate - truth) ** 2)) < -40
     short = run(chosen, pilots[:-5])
     assert short.estimate.shape == (3 * 256 + 128, 2)

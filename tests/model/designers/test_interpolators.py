@@ -95,7 +95,7 @@ def test_wiener_weights_solve_the_normal_equations(taps):
 def test_simulation_confirms_the_closed_form(kind):
     chosen = design(spline_spec(kind=kind, channel={"snr_db": 35}))
     predicted = chosen.predicted_error()["estimate"]
-    periods = 16_000 // chosen.reference.period
+    periods = 16_000 // chosen.shape.rows_out
     assert db(simulated_error(chosen, "fixed", periods)) == pytest.approx(
         predicted.fixed_db, abs=0.25
     )

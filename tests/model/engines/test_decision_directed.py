@@ -11,7 +11,7 @@ from support import db, designed, small_tracker_spec, tracker_spec
 
 def error(chosen, model):
     return db(
-        simulated_error(chosen.reference, model, chosen.spec.channel, periods=8000, channels=16)
+        simulated_error(chosen.reference, model, chosen.spec.channel, batches=8000, channels=16)
     )
 
 

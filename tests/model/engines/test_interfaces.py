@@ -44,7 +44,7 @@ def test_the_worst_case_input_reaches_the_l1_gain(spec):
     samples = limits.decode(worst_case(chosen, 300, 0)) @ [1, 1j]
     for name, rows in realised.model(8).process(samples).items():
         gain = abs(realised.impulse_responses(300)[name]).sum(axis=0).max()
-        peak = abs(to_components(rows[-realised.period :])).max()
+        peak = abs(to_components(rows[-realised.shape.rows_out :])).max()
         assert peak == pytest.approx(gain * limits.full_scale, rel=1e-3)
 
 
@@ -63,10 +63,12 @@ def test_the_worst_case_input_reaches_the_l1_gain(spec):
 def test_predicted_rounding_noise_is_within_1_db_of_simulation(spec):
     chosen = designed(spec)
     fading, reference = Fading(chosen.spec.channel, 8, seed=2), chosen.reference
-    samples = fading.add_noise(reference.at_pilots(fading.generate(8000 * reference.period)))
+    samples = fading.add_noise(
+        reference.shape.input_rows(fading.generate(8000 * reference.shape.rows_out))
+    )
     exact = chosen.fixed.realised.model(8).process(samples)
     rounded = chosen.fixed.model(8).process(samples)
-    start = reference.settling * reference.period
+    start = reference.transient.settling * reference.shape.rows_out
     measured = [np.mean(abs(rounded[name] - exact[name])[start:] ** 2) for name in exact]
     predicted = sum(chosen.fixed.rounding_noise(chosen.spec.channel).values())
     np.testing.assert_allclose(db(measured), db(predicted), atol=1)
@@ -77,7 +79,7 @@ def test_predicted_rounding_noise_is_within_1_db_of_simulation(spec):
 )
 def test_default_formats_do_not_saturate_on_the_specs_channel_from_reset(spec):
     chosen = designed(spec)
-    fading, spacing = Fading(chosen.spec.channel, 256, seed=3), chosen.reference.period
+    fading, spacing = Fading(chosen.spec.channel, 256, seed=3), chosen.shape.rows_out
     model = chosen.fixed.model(256)
     model.process(fading.add_noise(fading.generate(1000 * spacing)[::spacing]))
     assert model.saturations == 0
@@ -91,7 +93,7 @@ def test_the_tracker_recovers_from_any_overload(doppler, snr_db, sections):
     tones = np.outer(np.arange(round(10 / doppler)), random.uniform(0, 6 * doppler, 128))
     model.process(1e3 * (np.cos(2 * np.pi * tones) + 1j * random.normal(size=tones.shape)))
     assert model.saturations > 0
-    after = model.process(np.zeros((3 * chosen.reference.settling, 128)))["estimate"]
+    after = model.process(np.zeros((3 * chosen.reference.transient.settling, 128)))["estimate"]
     assert abs(after[-20:]).max() < 0.02
 
 

@@ -51,12 +51,16 @@ def test_named_profiles_have_their_published_spreads(name, rms_ns):
 def test_mid_band_gives_dongs_table_and_centring_improves_on_it(keys, bias_db, noise_gain):
     papers, channel = reference(**keys, frequency=keys, ofdm={"centre": False})
     bias, noisy = (
-        papers.subcarrier_errors(channel.with_noise(noise))[0, 64:192].mean() for noise in (0, 1)
+        papers.analysis.subcarrier_errors(channel.with_noise(noise))[0, 64:192].mean()
+        for noise in (0, 1)
     )
     assert db(bias) == pytest.approx(bias_db, abs=0.1)
     assert noisy - bias == pytest.approx(noise_gain, abs=0.001)
     centred, _ = reference(**keys, frequency=keys)
-    assert db(centred.subcarrier_errors(channel.with_noise(0))[0, 64:192].mean()) < bias_db - 1
+    assert (
+        db(centred.analysis.subcarrier_errors(channel.with_noise(0))[0, 64:192].mean())
+        < bias_db - 1
+    )
 
 
 def test_linear_is_scipys_on_the_whole_grid_with_its_gap_and_edges():
@@ -91,7 +95,7 @@ def test_wiener_is_near_the_unseparated_optimum_on_the_same_pilots():
 
 def test_the_outermost_pilot_interval_is_within_6_db_of_mid_band():
     estimator, channel = reference()
-    errors = estimator.subcarrier_errors(channel)[0]
+    errors = estimator.analysis.subcarrier_errors(channel)[0]
     middle = errors[64:192].mean()
     assert db(max(errors[:5].max(), errors[248:253].max()) / middle) < 6
     assert db(errors[252:].mean() / middle) < 8.5  # three subcarriers lie past the last pilot
@@ -134,7 +138,7 @@ def test_simulation_confirms_the_closed_form_along_frequency(kind):
     chosen = design(ofdm_spec(frequency={"kind": kind}, ofdm=grid, channel={"doppler": 900}))
     predicted = chosen.predicted_error()["estimate"]
     measured = simulated_error(
-        chosen.reference, chosen.fixed.model, chosen.spec.channel, periods=3000, channels=60
+        chosen.reference, chosen.fixed.model, chosen.spec.channel, batches=3000, channels=60
     )
     assert db(measured[0]) == pytest.approx(predicted.fixed_db, abs=0.4)
     assert predicted.bound_db < predicted.float_db
@@ -154,7 +158,7 @@ def test_simulation_confirms_the_closed_form_along_time(along_time):
     chosen = design(small_ofdm_spec(**along_time))
     truth, inputs = grid_of(chosen, 6000)
     outputs = chosen.fixed.model(34).process(inputs)
-    measured = squared_errors(chosen.reference, truth, outputs, chosen.reference.settling)
+    measured = squared_errors(chosen.reference, truth, outputs, chosen.reference.transient.settling)
     predicted = [error.fixed_db for error in chosen.predicted_error().values()]
     assert db(measured) == pytest.approx(predicted, abs=0.4)
 

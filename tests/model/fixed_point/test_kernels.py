@@ -111,7 +111,7 @@ def random_case(data, spec, lengths):
     """A design with random data formats, some too narrow, and input that reaches full scale."""
     chosen = designed(spec)
     formats = dict(chosen.fixed.formats)
-    for name, signal in chosen.reference.signals.items():
+    for name, signal in chosen.reference.quantities.items():
         if signal.role != "coefficient":
             bits, integer_bits = data.draw(lengths), data.draw(st.integers(2, 6))
             formats[name] = Format(bits, bits - integer_bits, data.draw(st.sampled_from(ROUNDINGS)))
@@ -129,7 +129,9 @@ def random_case(data, spec, lengths):
 def test_equal_to_fxpmath(spec, oracle, data):
     # Short coefficients make ties common, which is where rounding modes differ.
     spec = spec()
-    short = {n: 6 for n, s in designed(spec).reference.signals.items() if s.role == "coefficient"}
+    short = {
+        n: 6 for n, s in designed(spec).reference.quantities.items() if s.role == "coefficient"
+    }
     fixed, codes = random_case(data, spec | {"formats": short}, st.integers(4, 20))
     ours = fixed.model().process_codes(codes[:, None])[:, :, 0]
     np.testing.assert_array_equal(ours, oracle(fixed, codes, FxpmathArithmetic))

@@ -6,7 +6,9 @@ from support import designed, heidari_spec
 
 def test_a_predictor_is_scored_after_its_acquisition_so_one_that_never_locks_fails():
     chosen = designed(heidari_spec())
-    truth, samples = stimulus.fading(chosen, chosen.reference.shortest_test + STEADY_ROWS + 20, 0)
+    truth, samples = stimulus.fading(
+        chosen, chosen.reference.transient.coverage + STEADY_ROWS + 20, 0
+    )
     codes = chosen.fixed.model().process_codes(stimulus.encode(chosen, samples))[:, :, 0]
 
     subject, figures = measure_accuracy(chosen, truth, samples, codes)

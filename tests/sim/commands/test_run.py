@@ -34,7 +34,7 @@ def test_tracker_rows_line_up_with_symbols(engine):
 def test_spline_rows_line_up_with_symbols(keys):
     chosen = designed(spline_spec(**keys))
     truth = Fading(chosen.spec.channel).generate(40_000)[:, 0]
-    result = run(chosen, truth[:: chosen.reference.period], engine="float")
+    result = run(chosen, truth[:: chosen.shape.rows_out], engine="float")
     assert result.estimate.shape == truth.shape
     assert result.prediction is None
     predicted = chosen.predicted_error()["estimate"].float_db

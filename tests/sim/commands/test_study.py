@@ -21,7 +21,7 @@ from fadecore.sim.word_length import measuring
 from fadecore.sim.word_length.analysis import analyse
 from fadecore.sim.word_length.evaluator import Evaluator
 from fadecore.sim.word_length.problem import Problem
-from fadecore.sim.word_length.scenarios import Generated
+from fadecore.sim.word_length.scenarios import Synthetic
 
 from support import (
     EXAMPLES,
@@ -57,7 +57,7 @@ def test_the_written_spec_is_the_winner_and_keeps_the_promise(finished):
     folder, found = finished
     chosen = design(folder / "spec.toml")
     assert found.met
-    assert chosen.fixed.to_json() == found.design.fixed.to_json()
+    assert chosen.to_json()["fixed"] == found.design.to_json()["fixed"]
     assert 0.02 < loss_db(chosen)[0] <= 0.2
     winner, uniform = (found.results["points"][found.results[k]] for k in ("winner", "uniform"))
     assert winner["cost"]["area"] < uniform["cost"]["area"]
@@ -106,7 +106,7 @@ def test_the_interval_covers_the_true_loss_about_95_times_in_100():
     error = problem.design(candidate).predicted_error()["estimate"]
     covered = 0
     for seed in range(60):
-        scenario = Generated("", start.spec.channel, 4096, seed)
+        scenario = Synthetic("", start.spec.channel, 4096, seed)
         (result,) = measuring.measure(problem, scenario, 0, [candidate])
         covered += abs(result["ratio"][0] - 10 ** (error.loss_db / 10)) <= result["margin"][0]
     assert 52 <= covered < 60
@@ -202,7 +202,7 @@ def test_the_search_lands_within_3_percent_of_the_enumerated_optimum(spec, famil
     found = study(spec, family=family, **QUICK)
     start = designed(spec)
     problem = Problem(start, False, {})
-    scenario = Generated("", start.spec.channel, QUICK["samples"], 0)
+    scenario = Synthetic("", start.spec.channel, QUICK["samples"], 0)
     evaluator = Evaluator(problem, [scenario], FAMILIES[family], Workers(None, 1), Journal(None))
     grid = itertools.product(*(range(low, high + 1) for low, high in lengths.values()))
     everything = [
@@ -252,7 +252,7 @@ def test_a_block_engine_is_studied_like_any_other():
     assert 0.02 < loss_db(found.design, channels=4)[0] <= 0.2
     entry = found.results["analysis"]["noise_budget"]["expansion"]["estimate"]
     assert entry["simulated_db"] == pytest.approx(entry["predicted_db"], abs=1)
-    pilots = found.design.reference.at_pilots(Fading(found.design.spec.channel).generate(24 * 300))
+    pilots = found.design.shape.input_rows(Fading(found.design.spec.channel).generate(24 * 300))
     assert study(small_bem_spec(), recording=pilots[:-2], **QUICK).met
 
 
@@ -350,7 +350,7 @@ def test_memory_does_not_grow_with_the_samples():
     for samples in (1 << 10, 1 << 17, 10 << 17):
         tracemalloc.start()
         measuring.measure(
-            problem, Generated("", start.spec.channel, samples, 0), 0, [problem.ample()]
+            problem, Synthetic("", start.spec.channel, samples, 0), 0, [problem.ample()]
         )
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()

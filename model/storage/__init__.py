@@ -1,0 +1,1 @@
+"""`design.json`: what it holds, and how files of every released version are read."""
