@@ -11,7 +11,7 @@ from pathlib import Path
 
 from fadecore.boards.implementation import Implementation
 from fadecore.boards.synthesis.flows import FLOWS
-from fadecore.hdl.core import Port
+from fadecore.hdl.streams import Port
 from fadecore.sim import build
 
 SEEDS = (1, 2, 3)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from amaranth.back import rtlil
 
-from fadecore.hdl.core import Port
+from fadecore.hdl.streams import Port
 
 from .board import Board, Top
 from .synthesis.families import Resources

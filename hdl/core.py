@@ -3,7 +3,6 @@
 import gc
 import operator
 import warnings
-from typing import NamedTuple
 
 from amaranth.hdl import UnusedElaboratable
 
@@ -14,13 +13,7 @@ from .blocks.inventory import Inventory
 from .engines.registry import build_engine
 from .packing import Packing
 from .shell import Shell
-
-
-class Port(NamedTuple):
-    name: str
-    direction: str
-    width: int
-    meaning: str
+from .streams import FLAGS, Port, packing_of, streams
 
 
 def input_packing(design: Design) -> Packing:
@@ -29,59 +22,42 @@ def input_packing(design: Design) -> Packing:
 
 
 def output_packing(design: Design) -> Packing:
-    return Packing(design.fixed.outputs, design.shape.real_outputs)
+    return packing_of(design.shape.outputs, design.fixed.formats)
 
 
 def stream_packings(design: Design) -> dict[str, Packing]:
     """By the prefix of each stream's ports."""
-    inputs = {
-        "s_axis" if name == "input" else f"s_axis_{name}": Packing({name: word})
-        for name, word in design.fixed.inputs.items()
-    }
-    return inputs | {"m_axis": output_packing(design)}
+    return {each.prefix: each.packing for each in streams(design.shape, design.fixed.formats)}
 
 
 def side_streams(design: Design) -> dict[str, Packing]:
-    return dict(list(stream_packings(design).items())[1:-1])
+    """Those that bring a value with each pilot."""
+    every = streams(design.shape, design.fixed.formats)
+    return {each.prefix: each.packing for each in every if each.name in design.shape.side_inputs}
 
 
 def ports(design: Design) -> list[Port]:
     """The ports of the top module."""
-    widths = {prefix: packing.width for prefix, packing in stream_packings(design).items()}
-    side_ports = [
-        port
-        for prefix in side_streams(design)
-        for port in (
-            Port(f"{prefix}_tdata", "input", widths[prefix], "the next pilot's value"),
-            Port(f"{prefix}_tvalid", "input", 1, "a value is offered"),
-            Port(f"{prefix}_tready", "output", 1, "the core takes it, along with that pilot"),
-        )
-    ]
     return [
         Port("aclk", "input", 1, "the clock"),
         Port("aresetn", "input", 1, "synchronous reset, active low; one clock clears all state"),
-        Port("s_axis_tdata", "input", widths["s_axis"], "one sample of one channel"),
-        Port("s_axis_tvalid", "input", 1, "an input beat is offered"),
-        Port("s_axis_tready", "output", 1, "the core takes it"),
-        Port("s_axis_tlast", "input", 1, "high with the last channel of each row"),
-        *side_ports,
-        Port("m_axis_tdata", "output", widths["m_axis"], "the results for one channel"),
-        Port("m_axis_tvalid", "output", 1, "an output beat is offered"),
-        Port("m_axis_tready", "input", 1, "the receiver takes it"),
-        Port("m_axis_tlast", "output", 1, "high with the last channel of each row"),
-        Port("overflow", "output", 1, "a value has saturated since reset"),
-        Port("framing_error", "output", 1, "s_axis_tlast has been misplaced since reset"),
+        *(port for each in streams(design.shape, design.fixed.formats) for port in each.ports()),
+        *FLAGS,
     ]
 
 
 class Core(Shell):
-    """The whole core in the `sync` domain, for export or for use inside an Amaranth design."""
+    """The engine of `design` inside the `Shell`, in the `sync` domain, folded as `[hardware]` asks.
+
+    Its ports are those of `ports`, less the clock and reset. `figures` has its latency and rate.
+    """
 
     def __init__(self, design: Design) -> None:
         hardware = design.spec.hardware
         engine = build_engine(design.fixed, hardware.channels, hardware.clocks_per_sample)
-        super().__init__(engine, stream_packings(design), hardware.channels)
+        super().__init__(engine, streams(design.shape, design.fixed.formats), hardware.channels)
         self.figures, self.inventory = engine.figures, engine.inventory
+        # The shell's own: the zeros that fill a short row, and its two channel counters.
         self.inventory.clear_bits += 2 * design.fixed.formats["input"].bits
         self.inventory.counter_bits += 2 * (hardware.channels - 1).bit_length()
 

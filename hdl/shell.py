@@ -1,47 +1,31 @@
 """The AXI4-Stream shell around an engine: packing, framing and the two status flags."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from .blocks.counters import count
-from .blocks.datapath import Engine
-from .packing import Packing
+from .blocks.datapath import Datapath
+from .streams import FLAGS, Stream
 
 
 class Shell(wiring.Component):
-    """Adds no latency, and no path from an input port to an output port but a side stream's join.
+    """Gives `engine` the ports of `streams` and the two flags, for rows of `channels` samples.
+
+    It adds no latency, and no path from an input port to an output port but a side stream's join.
 
     The engine only ever sees whole rows. After an early `tlast` the rest of the row is filled
     with zeros; where `tlast` is missing, the row ends at the last channel all the same. Both
     set `framing_error`. That and `overflow` stay set until reset.
     """
 
-    def __init__(self, engine: Engine, packings: Mapping[str, Packing], channels: int) -> None:
-        self._engine, self._channels, self._sides = engine, channels, dict(packings)
-        self._inputs = inputs = self._sides.pop("s_axis")
-        self._outputs = outputs = self._sides.pop("m_axis")
-        sides = {}
-        for prefix, packing in self._sides.items():
-            sides[f"{prefix}_tdata"] = In(packing.width)
-            sides |= {f"{prefix}_tvalid": In(1), f"{prefix}_tready": Out(1)}
-        super().__init__(
-            {
-                "s_axis_tdata": In(inputs.width),
-                "s_axis_tvalid": In(1),
-                "s_axis_tready": Out(1),
-                "s_axis_tlast": In(1),
-                **sides,
-                "m_axis_tdata": Out(outputs.width),
-                "m_axis_tvalid": Out(1),
-                "m_axis_tready": In(1),
-                "m_axis_tlast": Out(1),
-                "overflow": Out(1),
-                "framing_error": Out(1),
-            }
-        )
+    def __init__(self, engine: Datapath, streams: Sequence[Stream], channels: int) -> None:
+        self._engine, self._channels = engine, channels
+        self._streams = {each.name: each for each in streams}
+        ports = [*(port for each in streams for port in each.ports()), *FLAGS]
+        super().__init__({p.name: (In if p.direction == "input" else Out)(p.width) for p in ports})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -54,7 +38,7 @@ class Shell(wiring.Component):
             engine.i.valid.eq(self.s_axis_tvalid | filling),
             self.s_axis_tready.eq(engine.i.ready & ~filling),
         ]
-        for field in self._inputs.fields:
+        for field in self._streams["i"].packing.fields:
             component = self.s_axis_tdata[field.offset :][: field.format.bits]
             m.d.comb += engine.i.payload[field.part].eq(Mux(filling, 0, component))
         with m.If(taken):
@@ -64,21 +48,21 @@ class Shell(wiring.Component):
         with m.If(engine.saturated):
             m.d.sync += self.overflow.eq(1)
 
-        for prefix, packing in self._sides.items():
-            payload, valid, ready = (
-                getattr(self, f"{prefix}_t{n}") for n in ("data", "valid", "ready")
-            )
-            m.d.comb += [engine.side.valid.eq(valid), ready.eq(engine.side.ready)]
-            for field in packing.fields:
-                m.d.comb += engine.side.payload[field.part].eq(payload[field.offset :])
-
+        for each in self._streams.values():
+            if each.name != "i":
+                self._connect(m, each)
         given = engine.o.valid & engine.o.ready
-        m.d.comb += [
-            self.m_axis_tvalid.eq(engine.o.valid),
-            self.m_axis_tlast.eq(count(m, "output_channel", self._channels, given).is_last),
-            engine.o.ready.eq(self.m_axis_tready),
-        ]
-        for field in self._outputs.fields:
-            component = engine.o.payload[field.name][field.part]
-            m.d.comb += self.m_axis_tdata[field.offset :][: field.width].eq(component)
+        m.d.comb += self.m_axis_tlast.eq(count(m, "output_channel", self._channels, given).is_last)
         return m
+
+    def _connect(self, m: Module, outer: Stream) -> None:
+        """Pack or unpack a stream, and pass its handshake through."""
+        inner = getattr(self._engine, outer.name)
+        beat, valid, ready = (
+            getattr(self, f"{outer.prefix}_t{n}") for n in ("data", "valid", "ready")
+        )
+        onward = [(inner.valid, valid), (ready, inner.ready)]
+        for field in outer.packing.fields:
+            bits = beat[field.offset :][: field.width]
+            onward.append((inner.payload[field.name][field.part], bits))
+        m.d.comb += [to.eq(of) if outer.is_input else of.eq(to) for to, of in onward]

@@ -6,7 +6,7 @@ from amaranth import Cat, ClockDomain, ClockSignal, Instance, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from fadecore.hdl.core import Port
+from fadecore.hdl.streams import Port
 
 
 class Harness(wiring.Component):

@@ -26,15 +26,17 @@ def count(m: Module, name: str, modulus: int, advance: Value) -> Count:
     return Count(value, is_first, is_last)
 
 
-def tally(m: Module, name: str, *, limit: int, initial: int, give: Value, take: Value) -> Signal:
-    """Keep count of something given and taken, and return "there is at least one".
+def tally(
+    m: Module, name: str, *, limit: int, initial: int, increment: Value, decrement: Value
+) -> Signal:
+    """Count from `initial`, up to `limit` at most, and return "there is at least one".
 
-    `take` is allowed only while that is high, and may coincide with `give`. The result is low
-    during reset, and rises in the clock after a `give`.
+    `decrement` is allowed only while that is high, and may coincide with `increment`. The result
+    is low during reset, and rises in the clock after an `increment`.
     """
     amount = Signal(range(limit + 1), init=initial, name=name)
     any_left = Signal(name=f"{name}_any")
-    with m.If(give ^ take):
-        m.d.sync += amount.eq(Mux(give, amount + 1, amount - 1))
-    m.d.sync += any_left.eq(give | amount[1:].any() | (amount[0] & ~take))
+    with m.If(increment ^ decrement):
+        m.d.sync += amount.eq(Mux(increment, amount + 1, amount - 1))
+    m.d.sync += any_left.eq(increment | amount[1:].any() | (amount[0] & ~decrement))
     return any_left

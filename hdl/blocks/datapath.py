@@ -1,4 +1,4 @@
-"""What the shell needs of an engine."""
+"""The base of every engine in hardware, and of its parts: streams, cost and speed."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from fadecore.model.fixed_point.formats import Format
 from . import queue
 from .flow import Fifo, empty_stream, feed
 from .inventory import Inventory
-from .pipeline import Word, constant
+from .pipeline import Operand, constant
 from .sequencer import Sequencer
 
 
@@ -23,7 +23,7 @@ class Figures:
     latency: int
     """Clocks from taking a sample, or a block's last, until an idle core offers an output."""
     clocks_per_period: int
-    """Sustained clocks for one period of every channel: a symbol, a pilot interval or a block."""
+    """Sustained clocks for one batch of every channel: a symbol, a pilot interval or a block."""
     full_rate_channels: int
     """The fewest channels with which no clock is lost to a feedback loop."""
     multipliers: int
@@ -36,14 +36,29 @@ def complex_layout(component: Format) -> data.ArrayLayout:
 
 
 def samples_layout(formats: Mapping[str, Format]) -> data.StructLayout:
-    return data.StructLayout({name: complex_layout(word) for name, word in formats.items()})
+    return data.StructLayout({name: complex_layout(operand) for name, operand in formats.items()})
 
 
-class Engine(wiring.Component):
-    """A datapath between two streams of whole rows, channel 0 first.
+def stream_of(formats: Mapping[str, Format]) -> stream.Signature:
+    """A stream whose beat has a complex sample in each of `formats`."""
+    return stream.Signature(samples_layout(formats))
 
-    `saturated` pulses some clocks after any value saturates. An engine builds its logic into
-    `module` when it is constructed, because the scheduling yields its `figures` and `inventory`.
+
+class Datapath(wiring.Component):
+    """Logic between two streams of whole rows, channel 0 first.
+
+    Parameters:
+        source: the format of a sample on `i`, or those of several by name.
+        outputs: the samples in a beat of `o`, by name.
+        side_streams: further ports, under the names that `fadecore.hdl.streams` gives them.
+
+    Ports:
+        i, o: Amaranth streams.
+        saturated: pulses some clocks after any value saturates.
+
+    A subclass builds its logic into `module` when it is constructed, because the scheduling yields
+    its `figures` and `inventory`. It may be one pipeline (`start` and `finish`, or a `Sequencer`
+    and `emit`), or be made of other datapaths (`chain`, `contain`).
     """
 
     figures: Figures
@@ -52,15 +67,15 @@ class Engine(wiring.Component):
         self,
         source: Format | Mapping[str, Format],
         outputs: Mapping[str, Format],
-        side: Format | None = None,
+        side_streams: Mapping[str, wiring.Member] | None = None,
     ) -> None:
         self._source = source
         taken = complex_layout(source) if isinstance(source, Format) else samples_layout(source)
         super().__init__(
             {
                 "i": In(stream.Signature(taken)),
-                **({"side": In(stream.Signature(complex_layout(side)))} if side else {}),
-                "o": Out(stream.Signature(samples_layout(outputs))),
+                **(side_streams or {}),
+                "o": Out(stream_of(outputs)),
                 "saturated": Out(1),
             }
         )
@@ -70,8 +85,8 @@ class Engine(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         return self.module
 
-    def contain(self, parts: Mapping[str, "Engine"]) -> None:
-        """Make `parts` this engine's submodules, with their cost and their saturations."""
+    def contain(self, parts: Mapping[str, "Datapath"]) -> None:
+        """Make `parts` this datapath's submodules, with their cost and their saturations."""
         for name, part in parts.items():
             self.module.submodules[name] = part
             self.inventory += part.inventory
@@ -81,8 +96,8 @@ class Engine(wiring.Component):
         self.module.submodules[name] = fifo = Fifo(layout, depth, self.inventory)
         return fifo
 
-    def chain(self, stages: Mapping[str, "Engine"]) -> None:
-        """Make this engine of `stages`, each of which feeds the next."""
+    def chain(self, stages: Mapping[str, "Datapath"]) -> None:
+        """Make this datapath of `stages`, each of which feeds the next."""
         self.contain(stages)
         source = self.i
         for stage in stages.values():
@@ -98,7 +113,7 @@ class Engine(wiring.Component):
             state_bits=sum(each.state_bits for each in figures),
         )
 
-    def start(self, interval: int, channels: int = 1) -> tuple[Sequencer, dict[str, list[Word]]]:
+    def start(self, interval: int, channels: int = 1) -> tuple[Sequencer, dict[str, list[Operand]]]:
         """A pipeline with one token for each beat of `i`, and that beat's samples by name."""
         assert not isinstance(self._source, Format)
         m, work = self.module, empty_stream()
@@ -106,13 +121,13 @@ class Engine(wiring.Component):
         token = Sequencer(m, work, 0, self.inventory, channels=channels, steps=1, interval=interval)
         return token, {
             name: [
-                token.hold(f"{name}_{part}", value, word.fraction)
+                token.hold(f"{name}_{part}", value, operand.fraction)
                 for part, value in zip("iq", self.i.payload[name], strict=True)
             ]
-            for name, word in self._source.items()
+            for name, operand in self._source.items()
         }
 
-    def finish(self, token: Sequencer, results: Mapping[str, Sequence[Word]]) -> None:
+    def finish(self, token: Sequencer, results: Mapping[str, Sequence[Operand]]) -> None:
         """End a pipeline from `start`, and set the figures for one sample."""
         interval = token.pipeline.interval
         has_room, latency = self.emit(token, results, constant(1), clocks_per_sample=interval)
@@ -125,8 +140,8 @@ class Engine(wiring.Component):
     def emit(
         self,
         sequencer: Sequencer,
-        results: Mapping[str, Sequence[Word]],
-        when: Word,
+        results: Mapping[str, Sequence[Operand]],
+        when: Operand,
         *,
         clocks_per_sample: int,
         extra_places: int = 0,
@@ -136,16 +151,17 @@ class Engine(wiring.Component):
         Returns the condition for starting a sample, and the latency.
         """
         m, pipeline = self.module, sequencer.pipeline
-        time = max(word.time for pair in results.values() for word in pair)
+        time = max(operand.time for pair in results.values() for operand in pair)
+        # A clock from `started` to the first token, then on to the last token, and its result.
         push_time = 1 + clocks_per_sample - pipeline.interval + time
         depth = queue.depth_for(push_time, clocks_per_sample) + extra_places
         m.submodules.queue = places = queue.ReservedQueue(
             self.o.payload.shape(), depth, self.inventory
         )
         m.d.comb += [
-            places.payload[name][index].eq(pipeline.at(word, time))
+            places.payload[name][index].eq(pipeline.at(operand, time))
             for name, pair in results.items()
-            for index, word in enumerate(pair)
+            for index, operand in enumerate(pair)
         ]
         m.d.comb += [
             places.reserve.eq(sequencer.started),

@@ -9,19 +9,20 @@ from amaranth import Cat
 from fadecore.model.engines.filter_chain import Stage
 from fadecore.model.fixed_point.formats import Format
 
-from .datapath import Engine
-from .multipliers import Multipliers, needs_multiplier
-from .pipeline import Word, constant
+from .coefficients import Coefficient, ConstantTable
+from .datapath import Datapath
+from .multipliers import POLICY, Multipliers
+from .pipeline import Operand, constant
 from .sequencer import Sequencer
 
 
-class Folding(NamedTuple):
+class FilterFolding(NamedTuple):
     """A sample takes `steps` clocks for each of `parts`: 1 with I and Q side by side, else 2.
 
-    In step s, lane l holds tap s * lanes + l. Each lane has a code for every phase and step.
+    In step s, lane l holds tap s * lanes + l. A lane's coefficient is indexed by phase and step.
     """
 
-    lanes: list[list[int]]
+    lanes: list[Coefficient]
     steps: int
     parts: int
 
@@ -31,10 +32,12 @@ class Folding(NamedTuple):
 
     @property
     def multipliers(self) -> int:
-        return sum(map(needs_multiplier, self.lanes)) * 2 // self.parts
+        return POLICY.products(self.lanes) * 2 // self.parts
 
 
-def choose_folding(stage: Stage, clocks_per_sample: int, fewest_multipliers: int) -> Folding:
+def choose_folding(
+    formats: Mapping[str, Format], stage: Stage, clocks_per_sample: int, fewest_multipliers: int = 1
+) -> FilterFolding:
     """The folding with the fewest lanes that is fast enough."""
     taps = stage.codes.shape[1]
     shapes = [
@@ -44,41 +47,46 @@ def choose_folding(stage: Stage, clocks_per_sample: int, fewest_multipliers: int
         if -(-taps // lanes) * parts <= clocks_per_sample
     ]
     _, parts, lanes = min(shape for shape in shapes if shape[0] >= fewest_multipliers)
-    return fold(stage.codes.tolist(), lanes, parts)
+    return fold(stage.codes.tolist(), formats[stage.coefficients], lanes, parts)
 
 
-def fold(weights: list[list[int]], lanes: int, parts: int) -> Folding:
+def fold(weights: list[list[int]], number_format: Format, lanes: int, parts: int) -> FilterFolding:
+    """Deal `weights` [phase][tap] out to the lanes."""
     taps = len(weights[0])
     steps = -(-taps // lanes)
     # A phase's codes start at a power of two, so that the ROM's address is only wiring.
     stride = 1 << (steps - 1).bit_length()
     padded = [phase + [0] * (lanes * stride - taps) for phase in weights]
     tables = [[code for phase in padded for code in phase[lane::lanes]] for lane in range(lanes)]
-    return Folding(tables, steps, parts)
+    return FilterFolding(
+        [ConstantTable(codes, number_format.fraction) for codes in tables], steps, parts
+    )
 
 
 def emit_dot_products(
-    engine: Engine,
+    datapath: Datapath,
     token: Sequencer,
     formats: Mapping[str, Format],
     stage: Stage,
-    folding: Folding,
-    taps: Mapping[str, Sequence[Word]],
+    folding: FilterFolding,
+    taps: Mapping[str, Sequence[Operand]],
     extra_places: int = 0,
-    row: Word | None = None,
+    row: Operand | None = None,
 ) -> int:
-    """Finish a stage from its `taps`, by part and lane, and return its latency.
+    """Finish a stage of `datapath` from its `taps`, by part and lane, and return its latency.
 
-    `row` picks the weights, if that is not just the phase.
+    `extra_places` lengthens the output queue. `row` picks the weights, if that is not the phase.
     """
-    pipeline, fraction = token.pipeline, formats[stage.coefficients].fraction
+    pipeline = token.pipeline
     time = max(tap.time for lanes in taps.values() for tap in lanes)
     row = row or token.phase
-    counts = [pipeline.at(word, row.time) for word in (token.step, row) if not word.is_constant]
+    counts = [
+        pipeline.at(operand, row.time) for operand in (token.step, row) if not operand.is_constant
+    ]
     index = replace(pipeline.entering(Cat(counts)), time=row.time)
     factors = [
-        pipeline.lookup(f"weight{lane}_rom", codes, fraction, index, time)
-        for lane, codes in enumerate(folding.lanes)
+        coefficient.operand(pipeline, f"weight{lane}", index, time)
+        for lane, coefficient in enumerate(folding.lanes)
     ]
     pool = Multipliers(pipeline, "multiplier", folding.multipliers)
     results = []
@@ -97,12 +105,12 @@ def emit_dot_products(
     if folding.parts == 2:
         results.insert(0, pipeline.latch("real_part", results[0], token.last_step))
         is_done = pipeline.select(token.last_part, token.last_step, constant(0))
-    has_room, latency = engine.emit(
+    has_room, latency = datapath.emit(
         token,
         {stage.target: results},
         is_done,
         clocks_per_sample=folding.clocks,
         extra_places=extra_places,
     )
-    engine.module.d.comb += [token.allowed.eq(has_room), engine.saturated.eq(pipeline.finish())]
+    datapath.module.d.comb += [token.allowed.eq(has_room), datapath.saturated.eq(pipeline.finish())]
     return latency

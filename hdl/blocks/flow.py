@@ -1,4 +1,4 @@
-"""What joins engines into larger ones: streams, FIFOs and timers."""
+"""What joins datapaths into larger ones: streams, FIFOs and timers."""
 
 from amaranth import Const, Module, Signal, Value
 from amaranth.lib import data, stream, wiring
@@ -28,7 +28,7 @@ def moves(port: stream.Interface) -> Value:
 
 
 class Fifo(wiring.Component):
-    """Holds at least `depth` beats, and offers one `latency` clocks after it is taken.
+    """Holds `depth` beats of `layout`, and offers one on `o` `latency` clocks after `i` takes it.
 
     `i.ready` and all of `o` come straight from registers.
     """

@@ -15,22 +15,31 @@ from fadecore.model.fixed_point.formats import Format
 
 from . import flow
 from .counters import count, tally
-from .datapath import Engine, Figures
-from .filter_stage import Folding, emit_dot_products, fold
+from .datapath import Datapath, Figures
+from .filter_stage import FilterFolding, emit_dot_products, fold
 from .inventory import Ram
-from .pipeline import Word, any_in, constant
+from .pipeline import Operand, any_in, constant
 from .sequencer import Sequencer
 from .state_ram import scratch_memory
 
 _LOAD_LATENCY = 2
-"""Clocks from a block's last sample until its work can start."""
+"""Clocks from a block's last sample until its work can start: its write, and the tally."""
 
 
-class MatrixProduct(Engine):
-    """Takes a block of rows, and gives a row for each phase of `stage`, whose oldest tap is first.
+class MatrixProduct(Datapath):
+    """Takes a block of rows on `i`, and gives a row on `o` for each phase of `stage`.
 
-    A block has as many rows as the stage has taps, or `rows` for a stage with `starts`. With
-    `pace`, blocks start at least that many clocks apart. `banks` is a power of two.
+    Parameters:
+        formats: those that `stage` names.
+        stage: the matrix, here with its oldest tap first.
+        channels: the samples in a row.
+        folding: how a phase's taps share the multipliers.
+        rows: the rows in a block, for a stage with `starts`; otherwise they are as many as its
+            taps.
+        pace: the least clocks from the start of one block to that of the next.
+        banks: blocks that the RAM holds; a power of two.
+
+    Latency counts from a block's last sample: `_LOAD_LATENCY`, and then one dot product.
     """
 
     def __init__(
@@ -38,7 +47,7 @@ class MatrixProduct(Engine):
         formats: Mapping[str, Format],
         stage: Stage,
         channels: int,
-        folding: Folding,
+        folding: FilterFolding,
         *,
         rows: int | None = None,
         pace: int | None = None,
@@ -74,7 +83,7 @@ class MatrixProduct(Engine):
         if stage.starts is None or self._rows == stage.codes.shape[1]:
             places, row = [token.step] * self._lanes, None
         else:
-            places, row, folding = self._slide(token, stage, folding)
+            places, row, folding = self._slide(token, stage, formats[stage.coefficients], folding)
         time = places[0].time
         is_freed = is_read
         for clock in range(time):
@@ -83,14 +92,20 @@ class MatrixProduct(Engine):
 
         is_loaded = self._load([memory.write_port() for memory in memories], is_freed)
         has_block = tally(
-            m, "full", limit=banks, initial=0, give=is_loaded, take=starts & started.is_last
+            m,
+            "full",
+            limit=banks,
+            initial=0,
+            increment=is_loaded,
+            decrement=starts & started.is_last,
         )
         is_due = flow.pace(m, "block", pace, starts & started.is_first) if pace else 1
         m.d.comb += work.valid.eq(has_block & (is_due | ~started.is_first))
 
         ports = [memory.read_port() for memory in memories]
         outer = [
-            token.pipeline.at(word, time) for word in (token.pipeline.entering(bank), token.channel)
+            token.pipeline.at(operand, time)
+            for operand in (token.pipeline.entering(bank), token.channel)
         ]
         for port, place in zip(ports, places, strict=True):
             inner = (place.value | Const(0, self._depth_bits + 1))[: self._depth_bits]
@@ -108,11 +123,11 @@ class MatrixProduct(Engine):
         )
 
     def _slide(
-        self, token: Sequencer, stage: Stage, folding: Folding
-    ) -> tuple[list[Word], Word, Folding]:
+        self, token: Sequencer, stage: Stage, number_format: Format, folding: FilterFolding
+    ) -> tuple[list[Operand], Operand, FilterFolding]:
         """For a window that moves along the block: each lane's address, and the weights' row.
 
-        Row r is in lane r modulo the lane count, so the weights turn among the lanes instead.
+        Row r is in lane r modulo the lane count, so the weights rotate among the lanes instead.
         """
         assert stage.starts is not None
         pipeline, lanes, taps = token.pipeline, self._lanes, stage.codes.shape[1]
@@ -121,26 +136,26 @@ class MatrixProduct(Engine):
         windows = np.zeros((len(firsts), span), np.int64)
         for window, weights, shift in zip(windows, stage.codes, stage.starts - firsts, strict=True):
             window[shift : shift + taps] = weights
-        turned = [
+        rotated = [
             np.roll(window.reshape(-1, lanes), first, axis=1).ravel()
             for window, first in zip(windows, firsts, strict=True)
         ]
-        distinct, chosen = np.unique(turned, axis=0, return_inverse=True)
+        distinct, chosen = np.unique(rotated, axis=0, return_inverse=True)
 
-        def by_phase(name: str, codes: np.ndarray) -> Word:
+        def by_phase(name: str, codes: np.ndarray) -> Operand:
             return pipeline.register(
                 name, pipeline.lookup(f"{name}_rom", codes.tolist(), 0, token.phase, 1)
             )
 
-        base, turn = by_phase("base", firsts // lanes), by_phase("turn", firsts % lanes)
+        base, rotation = by_phase("base", firsts // lanes), by_phase("rotation", firsts % lanes)
         if not token.step.is_constant:
             base = pipeline.add("stepped_base", base, token.step)
         places = [
-            pipeline.combine(f"place{lane}", lambda b, t, lane=lane: b + (lane < t), base, turn)
+            pipeline.combine(f"place{lane}", lambda b, t, lane=lane: b + (lane < t), base, rotation)
             for lane in range(lanes)
         ]
         row = by_phase("weight_row", chosen.ravel())
-        return places, row, fold(distinct.tolist(), lanes, folding.parts)
+        return places, row, fold(distinct.tolist(), number_format, lanes, folding.parts)
 
     def _load(self, ports: Sequence[WritePort], is_freed: Value) -> Signal:
         """Write the input into a free bank. Returns a pulse at a block's last write."""
@@ -149,7 +164,14 @@ class MatrixProduct(Engine):
         ends_row = taken & channel.is_last
         ends_block = ends_row & count(m, "load_row", self._rows, ends_row).is_last
         m.d.comb += self.i.ready.eq(
-            tally(m, "free", limit=self._banks, initial=self._banks, give=is_freed, take=ends_block)
+            tally(
+                m,
+                "free",
+                limit=self._banks,
+                initial=self._banks,
+                increment=is_freed,
+                decrement=ends_block,
+            )
         )
 
         lane, step = Signal(len(ports), init=1), Signal(self._depth_bits + 1)
@@ -174,20 +196,22 @@ class MatrixProduct(Engine):
         return is_loaded
 
     def _taps(
-        self, token: Sequencer, folding: Folding, ports: Sequence[ReadPort], time: int
-    ) -> dict[str, list[Word]]:
+        self, token: Sequencer, folding: FilterFolding, ports: Sequence[ReadPort], time: int
+    ) -> dict[str, list[Operand]]:
         pipeline = token.pipeline
-        taps: dict[str, list[Word]] = {"i": [], "q": []}
+        taps: dict[str, list[Operand]] = {"i": [], "q": []}
         for lane, port in enumerate(ports):
             for index, part in enumerate("iq"):
                 value = port.data.word_select(index, self._format.bits).as_signed()
-                word = pipeline.register(
+                operand = pipeline.register(
                     f"tap{lane}_{part}", replace(any_in(self._format), value=value, time=time)
                 )
                 # Past the last row nothing was written, and even zero times unknown is unknown.
                 if (folding.steps - 1) * len(ports) + lane >= self._rows:
-                    word = pipeline.select(token.last_step, constant(0, word.fraction), word)
-                taps[part].append(word)
+                    operand = pipeline.select(
+                        token.last_step, constant(0, operand.fraction), operand
+                    )
+                taps[part].append(operand)
         if folding.parts == 1:
             return taps
         pairs = zip(taps["q"], taps["i"], strict=True)

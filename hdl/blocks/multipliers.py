@@ -3,41 +3,65 @@
 import functools
 import itertools
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from amaranth import Const, Mux, Signal, Value, signed
 
+from .coefficients import Coefficient
 from .inventory import Multiplier
-from .pipeline import Pipeline, Word, constant, shape_for
-
-LATENCY = 2
-"""Clocks from operands to product: a register on each side of the multiplier."""
+from .pipeline import Operand, Pipeline, constant, shape_for
 
 
-def needs_multiplier(codes: Sequence[int]) -> bool:
-    """False if the coefficient is always zero or always the same power of two: that is wiring."""
-    return len(set(codes)) > 1 or abs(codes[0]).bit_count() > 1
+class MultiplierPolicy:
+    """The one place that decides what a product costs, and how long it takes.
+
+    Foldings ask it before any logic exists, and `Multipliers` builds what it has promised.
+    """
+
+    latency = 2
+    """Clocks from operands to product: a register on each side, which a DSP block can absorb."""
+
+    def is_wiring(self, constant: int | None) -> bool:
+        """Whether a product by this constant needs no multiplier: it is 0 or a power of two."""
+        return constant is not None and abs(constant).bit_count() <= 1
+
+    def products(self, coefficients: Iterable[Coefficient]) -> int:
+        """Those that need a multiplier."""
+        return sum(not self.is_wiring(each.constant) for each in coefficients)
+
+    def multipliers(self, products: int, interval: int) -> int:
+        """For `products` in each token, if tokens are `interval` clocks apart."""
+        return -(-products // interval)
+
+
+POLICY = MultiplierPolicy()
 
 
 class _Product(NamedTuple):
     time: int
-    data: Word
-    coefficient: Word
-    result: Word
+    data: Operand
+    coefficient: Operand
+    result: Operand
 
 
 class Multipliers:
-    """A pool of up to `count` multipliers. Call `finish` after the last product."""
+    """A pool of multipliers for up to `products` in each token. Call `finish` after the last one.
 
-    def __init__(self, pipeline: Pipeline, name: str, count: int) -> None:
+    Each multiplier does one product in each clock of the pipeline's interval. A product takes the
+    first free clock, so it waits less than one interval. `name` is the stem of the signals' names.
+    """
+
+    def __init__(self, pipeline: Pipeline, name: str, products: int) -> None:
         self._pipeline = pipeline
         self._name = name
-        self._slots: list[dict[int, _Product]] = [{} for _ in range(count)]
-        self._by_constants: dict[tuple[Word, int, int], Word] = {}
+        self._slots: list[dict[int, _Product]] = [
+            {} for _ in range(POLICY.multipliers(products, pipeline.interval))
+        ]
+        self._by_constants: dict[tuple[Operand, int, int], Operand] = {}
 
-    def multiply(self, name: str, data: Word, coefficient: Word) -> Word:
-        """The exact product, `LATENCY` clocks after a multiplier is first free for it."""
+    def multiply(self, name: str, data: Operand, coefficient: Operand) -> Operand:
+        """The exact product, `POLICY.latency` clocks after a multiplier is first free for it."""
         pipeline, fraction = self._pipeline, data.fraction + coefficient.fraction
         corners = [
             a * b for a in (data.low, data.high) for b in (coefficient.low, coefficient.high)
@@ -45,10 +69,10 @@ class Multipliers:
         low, high = min(corners), max(corners)
         if low == high == 0:
             return constant(0, fraction)
-        if coefficient.is_constant and not needs_multiplier([coefficient.low]):
+        if coefficient.is_constant and POLICY.is_wiring(coefficient.low):
             value = data.value if coefficient.low > 0 else -data.value
             value = value.shift_left(coefficient.low.bit_length() - 1)
-            return pipeline.register(name, Word(value, low, high, fraction, data.time))
+            return pipeline.register(name, Operand(value, low, high, fraction, data.time))
 
         twin = (data, coefficient.low, fraction)
         if coefficient.is_constant and twin in self._by_constants:
@@ -62,15 +86,15 @@ class Multipliers:
             if time % pipeline.interval not in slots
         )
         wire = Signal(shape_for(low, high), name=pipeline.name(name))
-        result = Word(wire, low, high, fraction, time + LATENCY)
+        result = Operand(wire, low, high, fraction, time + POLICY.latency)
         slots[time % pipeline.interval] = _Product(time, data, coefficient, result)
         if coefficient.is_constant:
             self._by_constants[twin] = result
         return result
 
     def multiply_complex(
-        self, name: str, a: Sequence[Word], b: Sequence[Word], *, conjugate: bool = False
-    ) -> list[Word]:
+        self, name: str, a: Sequence[Operand], b: Sequence[Operand], *, conjugate: bool = False
+    ) -> list[Operand]:
         """The exact a b, or a conj(b), as real and imaginary part. It takes four products."""
         rr, ii, ir, ri = (
             self.multiply(f"{name}_product", a[x], b[y])
@@ -96,9 +120,12 @@ class Multipliers:
             self._pipeline.m.d.sync += product.eq(data * factor)
             self._pipeline.m.d.comb += [p.result.value.eq(product) for p in products]
 
-    def _operand(self, name: str, uses: Sequence[tuple[int, Word]]) -> Value:
+    def _operand(self, name: str, uses: Sequence[tuple[int, Operand]]) -> Value:
         pipeline = self._pipeline
-        low, high = min(word.low for _, word in uses), max(word.high for _, word in uses)
+        low, high = (
+            min(operand.low for _, operand in uses),
+            max(operand.high for _, operand in uses),
+        )
         shape = shape_for(min(low, -1), high)
         if low == high:
             return Const(low, shape)
@@ -106,9 +133,11 @@ class Multipliers:
         if len(uses) == 1:
             chosen = pipeline.at(uses[0][1], uses[0][0])
         else:
-            gated = (Mux(pipeline.beat(time), pipeline.at(word, time), 0) for time, word in uses)
+            gated = (
+                Mux(pipeline.tick(time), pipeline.at(operand, time), 0) for time, operand in uses
+            )
             chosen = functools.reduce(operator.or_, gated)
-            varying = sum(not word.is_constant for _, word in uses)
+            varying = sum(not operand.is_constant for _, operand in uses)
             pipeline.inventory.select_bits += len(operand) * max(1, varying - 1)
         pipeline.m.d.sync += operand.eq(chosen)
         return operand

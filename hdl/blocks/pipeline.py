@@ -1,6 +1,6 @@
 """A statically scheduled fixed-point pipeline.
 
-An engine writes its arithmetic once, as operations on `Word`s. The pipeline gives every
+A datapath writes its arithmetic once, as operations on `Operand`s. The pipeline gives every
 operation a clock, delays operands to meet, sizes each register from the exact range of its
 value, and shares multipliers when tokens are more than one clock apart.
 
@@ -8,7 +8,9 @@ Nothing here ever stalls. A token enters at time 0, and tokens enter a multiple 
 clocks apart; between them the datapath computes on rubbish that `valid` keeps from any effect.
 """
 
+import functools
 import heapq
+import operator
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -21,10 +23,11 @@ from fadecore.model.fixed_point.formats import Format
 from .inventory import Inventory, Rom
 
 _FLAGS_PER_GATE = 4
+"""The inputs of a LUT, so that gathering the saturation flags is one level in each clock."""
 
 
 @dataclass(frozen=True, eq=False)
-class Word:
+class Operand:
     """An integer from `low` to `high` that stands for itself over 2**`fraction`.
 
     `value` holds it from clock `time` of its token, for `hold` clocks. A constant has no time.
@@ -67,14 +70,14 @@ class _Table(Memory):
         return super().elaborate(platform)
 
 
-def constant(code: int, fraction: int = 0) -> Word:
-    return Word(Const(code), code, code, fraction, zeros=max(0, (code & -code).bit_length() - 1))
+def constant(code: int, fraction: int = 0) -> Operand:
+    return Operand(Const(code), code, code, fraction, zeros=max(0, (code & -code).bit_length() - 1))
 
 
-def any_in(word_format: Format, count: int = 1) -> Word:
+def any_in(number_format: Format, count: int = 1) -> Operand:
     """The range and fraction of a sum of `count` values in a format, with no value yet."""
-    low, high = word_format.min_code * count, word_format.max_code * count
-    return Word(Const(0), low, high, word_format.fraction)
+    low, high = number_format.min_code * count, number_format.max_code * count
+    return Operand(Const(0), low, high, number_format.fraction)
 
 
 def resized(value: Value, shape: Shape) -> Value:
@@ -89,98 +92,109 @@ def shifted(value: Value, bits: int) -> Value:
     return value.shift_left(bits) if bits else value
 
 
-class Pipeline:
-    """Builds registers into `m`. `beats[i]` is high in the clocks that are i modulo `interval`.
+def one_of(index: Value, choices: Sequence[Value]) -> Value:
+    """`choices[index]`, as gates: a `Switch` would export as a process."""
+    gated = (Mux(index == number, choice, 0) for number, choice in enumerate(choices))
+    return functools.reduce(operator.or_, gated)
 
-    `valid` is high while a real token is at time 0. Call `finish` after the last operation.
+
+class Pipeline:
+    """Schedules operations on `Operand`s. Call `finish` after the last one.
+
+    Parameters:
+        m, inventory: where the registers are built, and where they are counted.
+        valid: high while a real token is at time 0.
+        ticks: one for each clock of the interval; `ticks[i]` is high in those that are i modulo it.
+
+    An operation that ends in a register takes one clock, and `requantise` takes up to three.
     """
 
     def __init__(
-        self, m: Module, valid: Value, beats: Sequence[Value], inventory: Inventory
+        self, m: Module, valid: Value, ticks: Sequence[Value], inventory: Inventory
     ) -> None:
         self.m, self.inventory = m, inventory
-        self.interval = len(beats)
-        self._beats = beats
-        self.valid = Word(valid, 0, 1, hold=self.interval)
-        self._delayed: dict[Word, Word] = {}
+        self.interval = len(ticks)
+        self._ticks = ticks
+        self.valid = Operand(valid, 0, 1, hold=self.interval)
+        self._delayed: dict[Operand, Operand] = {}
         self._names: Counter[str] = Counter()
         self._controls = {self.valid}
         self._saturations: list[Value] = []
 
-    def entering(self, value: Value, fraction: int = 0) -> Word:
+    def entering(self, value: Value, fraction: int = 0) -> Operand:
         """A value that comes with the token, and may fill its shape."""
         shape = value.shape()
         low = -(1 << shape.width - 1) if shape.signed else 0
         high = low + (1 << shape.width) - 1
-        return Word(value, low, high, fraction, hold=self.interval)
+        return Operand(value, low, high, fraction, hold=self.interval)
 
     def name(self, stem: str) -> str:
         """A signal name that is new in this module."""
         self._names[stem] += 1
         return stem if self._names[stem] == 1 else f"{stem}_n{self._names[stem]}"
 
-    def beat(self, time: int) -> Value:
-        return self._beats[time % self.interval]
+    def tick(self, time: int) -> Value:
+        return self._ticks[time % self.interval]
 
-    def register(self, name: str, word: Word, *, reset: bool = False) -> Word:
-        """Capture `word` at its own time. Datapath registers have no reset, so DSPs absorb them."""
-        captured = Signal(word.shape, name=self.name(name), reset_less=not reset)
-        self._load(captured, word.value, word.time)
-        return replace(word, value=captured, time=word.time + 1, hold=self.interval)
+    def register(self, name: str, operand: Operand, *, reset: bool = False) -> Operand:
+        """Capture `operand` at its own time. Without a reset, a DSP block can absorb it."""
+        captured = Signal(operand.shape, name=self.name(name), reset_less=not reset)
+        self._load(captured, operand.value, operand.time)
+        return replace(operand, value=captured, time=operand.time + 1, hold=self.interval)
 
-    def register_always(self, name: str, word: Word) -> Word:
+    def register_always(self, name: str, operand: Operand) -> Operand:
         """As `register`, but loaded in every clock: it needs no enable, and holds for just one."""
-        captured = Signal(word.shape, name=self.name(name), reset_less=True)
+        captured = Signal(operand.shape, name=self.name(name), reset_less=True)
         self.inventory.register_bits += len(captured)
-        self.m.d.sync += captured.eq(word.value)
-        return replace(word, value=captured, time=word.time + 1, hold=1)
+        self.m.d.sync += captured.eq(operand.value)
+        return replace(operand, value=captured, time=operand.time + 1, hold=1)
 
-    def at(self, word: Word, time: int) -> Value:
-        """`word` in clock `time` of its token, through a delay line that all its users share."""
-        if word.is_constant:
-            return word.value
-        assert time >= word.time, "a word is needed before it exists"
-        stem = getattr(word.value, "name", "word")
-        while time >= word.time + word.hold:
-            if word not in self._delayed:
-                is_control = word in self._controls
-                last = word.time + word.hold - 1
+    def at(self, operand: Operand, time: int) -> Value:
+        """`operand` in clock `time` of its token, through a delay line that all its users share."""
+        if operand.is_constant:
+            return operand.value
+        assert time >= operand.time, "an operand is needed before it exists"
+        stem = getattr(operand.value, "name", "operand")
+        while time >= operand.time + operand.hold:
+            if operand not in self._delayed:
+                is_control = operand in self._controls
+                last = operand.time + operand.hold - 1
                 later = self.register(
-                    f"{stem}_t{last + 1}", replace(word, time=last), reset=is_control
+                    f"{stem}_t{last + 1}", replace(operand, time=last), reset=is_control
                 )
-                self._delayed[word] = later
+                self._delayed[operand] = later
                 if is_control:
                     self._controls.add(later)
-            word = self._delayed[word]
-        return word.value
+            operand = self._delayed[operand]
+        return operand.value
 
-    def strobe(self, time: int, when: Word | None = None) -> Value:
+    def strobe(self, time: int, when: Operand | None = None) -> Value:
         """High for the one clock in which a real token, that has `when` set, is at `time`."""
-        strobe = self.at(self.valid, time) & self.beat(time)
+        strobe = self.at(self.valid, time) & self.tick(time)
         return strobe if when is None else strobe & self.at(when, time)
 
-    def previous(self, name: str, word: Word) -> Word:
-        """`word` of the token before, which must have entered exactly one interval earlier."""
-        last = word.time + word.hold - 1
-        earlier = self.register(name, replace(word, time=last))
+    def previous(self, name: str, operand: Operand) -> Operand:
+        """`operand` of the token before, which must have entered exactly one interval earlier."""
+        last = operand.time + operand.hold - 1
+        earlier = self.register(name, replace(operand, time=last))
         return replace(earlier, time=last + 1 - self.interval)
 
-    def latch(self, name: str, word: Word, when: Word) -> Word:
-        """`word` of the latest earlier token that had `when` set."""
-        latched = Signal(word.shape, name=self.name(name), reset_less=True)
+    def latch(self, name: str, operand: Operand, when: Operand) -> Operand:
+        """`operand` of the latest earlier token that had `when` set."""
+        latched = Signal(operand.shape, name=self.name(name), reset_less=True)
         self.inventory.register_bits += len(latched)
-        with self.m.If(self.strobe(word.time, when)):
-            self.m.d.sync += latched.eq(word.value)
-        return replace(word, value=latched, hold=1)
+        with self.m.If(self.strobe(operand.time, when)):
+            self.m.d.sync += latched.eq(operand.value)
+        return replace(operand, value=latched, hold=1)
 
-    def combine(self, name: str, function: Callable[..., Value], *words: Word) -> Word:
-        """Any logic on `words`, such as a comparison, with a register after it."""
-        time = max(word.time for word in words)
-        value = function(*(self.at(word, time) for word in words))
+    def combine(self, name: str, function: Callable[..., Value], *operands: Operand) -> Operand:
+        """Any logic on `operands`, such as a comparison, with a register after it."""
+        time = max(operand.time for operand in operands)
+        value = function(*(self.at(operand, time) for operand in operands))
         self.inventory.select_bits += len(value)
         return self.register(name, replace(self.entering(value), time=time))
 
-    def select(self, condition: Word, when_set: Word, otherwise: Word) -> Word:
+    def select(self, condition: Operand, when_set: Operand, otherwise: Operand) -> Operand:
         """A multiplexer, with no register after it."""
         if condition.is_constant:
             return when_set if condition.low else otherwise
@@ -191,11 +205,11 @@ class Pipeline:
             self.inventory.clear_bits += len(value)
         else:
             self.inventory.select_bits += len(value)
-        return Word(value, low, high, when_set.fraction, time)
+        return Operand(value, low, high, when_set.fraction, time)
 
     def lookup(
-        self, name: str, codes: Sequence[int], fraction: int, index: Word, time: int
-    ) -> Word:
+        self, name: str, codes: Sequence[int], fraction: int, index: Operand, time: int
+    ) -> Operand:
         """`codes[index]` from a ROM, ready at `time` or as soon after as `index` allows."""
         if len(set(codes)) == 1:
             return constant(codes[0], fraction)
@@ -204,10 +218,10 @@ class Pipeline:
         self.m.submodules[self.name(name)] = rom
         self.inventory.roms.append(Rom(shape_for(low, high).width, tuple(codes)))
         port, asked = rom.read_port(), max(index.time, time - 1)
-        self.m.d.comb += [port.addr.eq(self.at(index, asked)), port.en.eq(self.beat(asked))]
-        return Word(port.data, low, high, fraction, asked + 1, self.interval)
+        self.m.d.comb += [port.addr.eq(self.at(index, asked)), port.en.eq(self.tick(asked))]
+        return Operand(port.data, low, high, fraction, asked + 1, self.interval)
 
-    def add(self, name: str, a: Word, b: Word, *, subtract: bool = False) -> Word:
+    def add(self, name: str, a: Operand, b: Operand, *, subtract: bool = False) -> Operand:
         """The exact a + b or a - b, a clock after the later of them."""
         time, fraction = max(a.time, b.time), max(a.fraction, b.fraction)
         a_shift, b_shift = fraction - a.fraction, fraction - b.fraction
@@ -220,12 +234,12 @@ class Pipeline:
         a_bottom, b_bottom = a.zeros + a_shift, b.zeros + b_shift
         passing = b_bottom if subtract else max(a_bottom, b_bottom)
         self.inventory.adder_bits += max(0, shape_for(low, high).width - passing)
-        return self.register(name, Word(total, low, high, fraction, time))
+        return self.register(name, Operand(total, low, high, fraction, time))
 
-    def sum(self, name: str, words: Sequence[Word]) -> Word:
-        """An adder tree that always joins the two earliest words."""
-        terms = [word for word in words if word.low or word.high] or [words[0]]
-        queue = [(word.time, order, word) for order, word in enumerate(terms)]
+    def sum(self, name: str, operands: Sequence[Operand]) -> Operand:
+        """An adder tree that always joins the two earliest operands."""
+        terms = [operand for operand in operands if operand.low or operand.high] or [operands[0]]
+        queue = [(operand.time, order, operand) for order, operand in enumerate(terms)]
         heapq.heapify(queue)
         while len(queue) > 1:
             (_, _, a), (_, order, b) = heapq.heappop(queue), heapq.heappop(queue)
@@ -233,48 +247,48 @@ class Pipeline:
             heapq.heappush(queue, (total.time, order, total))
         return queue[0][2]
 
-    def accumulate(self, name: str, word: Word, first: Word, steps: int) -> Word:
+    def accumulate(self, name: str, operand: Operand, first: Operand, steps: int) -> Operand:
         """The running sum over up to `steps` consecutive tokens, restarted where `first` is set."""
         if steps == 1:
-            return word
-        low, high = min(word.low, 0) * steps, max(word.high, 0) * steps
+            return operand
+        low, high = min(operand.low, 0) * steps, max(operand.high, 0) * steps
         total = Signal(shape_for(low, high), name=self.name(name), reset_less=True)
         self.inventory.adder_bits += len(total)
         self.inventory.select_bits += len(total)
-        self._load(total, Mux(self.at(first, word.time), 0, total) + word.value, word.time)
-        return Word(total, low, high, word.fraction, word.time + 1, self.interval)
+        self._load(total, Mux(self.at(first, operand.time), 0, total) + operand.value, operand.time)
+        return Operand(total, low, high, operand.fraction, operand.time + 1, self.interval)
 
     def requantise(
         self,
         name: str,
-        word: Word,
+        operand: Operand,
         target: Format,
         *,
-        onto: Word | None = None,
-        when: Word | None = None,
-    ) -> Word:
-        """`word`, or the exact `onto` + `word`, rounded and saturated to `target`.
+        onto: Operand | None = None,
+        when: Operand | None = None,
+    ) -> Operand:
+        """`operand`, or the exact `onto` + `operand`, rounded and saturated to `target`.
 
         Only tokens with `when` set can raise the overflow flag. Where the range of the sum fits
         the format, there is no saturation logic at all.
         """
-        fraction = max(target.fraction, word.fraction, (onto or word).fraction)
+        fraction = max(target.fraction, operand.fraction, (onto or operand).fraction)
         drop = fraction - target.fraction
         half = (1 << drop) >> 1 if target.rounding != "truncate" else 0
         if onto is not None and half:
-            onto, half = self._with_half(onto, fraction, half, word.time)
+            onto, half = self._with_half(onto, fraction, half, operand.time)
         if onto is not None:
-            word = self.add(f"{name}_sum", onto, word)
+            operand = self.add(f"{name}_sum", onto, operand)
         if half:
-            word = self.add(f"{name}_rounded", word, constant(half, fraction))
+            operand = self.add(f"{name}_rounded", operand, constant(half, fraction))
 
-        up = fraction - word.fraction
-        low, high = word.low << up >> drop, word.high << up >> drop
+        up = fraction - operand.fraction
+        low, high = operand.low << up >> drop, operand.high << up >> drop
         exact = Signal(
-            signed(max(drop + target.bits, len(word.value) + up + 1)),
+            signed(max(drop + target.bits, len(operand.value) + up + 1)),
             name=self.name(f"{name}_exact"),
         )
-        self.m.d.comb += exact.eq(shifted(word.value, up))
+        self.m.d.comb += exact.eq(shifted(operand.value, up))
         code: Value = exact[drop : drop + target.bits]
         if target.rounding == "half-even" and drop:
             # Half was added, so a tie has left nothing below; clearing bit 0 then makes it even.
@@ -286,35 +300,39 @@ class Pipeline:
             limit = Mux(exact[-1], 1 << target.bits - 1, target.max_code)
             code = Mux(saturates, limit, code)
             self.inventory.select_bits += target.bits + 2
-            self.flag(f"{name}_saturated", saturates & self.strobe(word.time, when))
-        result = replace(any_in(target), value=code.as_signed(), time=word.time, hold=word.hold)
+            self.flag(f"{name}_saturated", saturates & self.strobe(operand.time, when))
+        result = replace(
+            any_in(target), value=code.as_signed(), time=operand.time, hold=operand.hold
+        )
         if fits and target.rounding != "half-even":
             return self.named(name, result)
         return self.register(name, result)
 
-    def named(self, name: str, word: Word) -> Word:
-        """The same word on a wire with a name."""
-        wire = Signal(word.shape, name=self.name(name))
-        self.m.d.comb += wire.eq(word.value)
-        return replace(word, value=wire)
+    def named(self, name: str, operand: Operand) -> Operand:
+        """The same operand on a wire with a name."""
+        wire = Signal(operand.shape, name=self.name(name))
+        self.m.d.comb += wire.eq(operand.value)
+        return replace(operand, value=wire)
 
     def _load(self, register: Signal, value: Value, time: int) -> None:
         self.inventory.register_bits += len(register)
         if self.interval == 1:
             self.m.d.sync += register.eq(value)
         else:
-            with self.m.If(self.beat(time)):
+            with self.m.If(self.tick(time)):
                 self.m.d.sync += register.eq(value)
 
-    def _with_half(self, word: Word, fraction: int, half: int, time: int) -> tuple[Word, int]:
-        """Put the rounding constant into the zeros below `word` if it fits there: no adder."""
-        room = fraction - word.fraction
+    def _with_half(
+        self, operand: Operand, fraction: int, half: int, time: int
+    ) -> tuple[Operand, int]:
+        """Put the rounding constant into the zeros below `operand` if it fits there: no adder."""
+        room = fraction - operand.fraction
         if half >> room:
-            return word, half
-        time = max(time, word.time)
-        value = Cat(Const(half, room), self.at(word, time)).as_signed()
-        low, high = word.low << room | half, word.high << room | half
-        return Word(value, low, high, fraction, time, zeros=half.bit_length() - 1), 0
+            return operand, half
+        time = max(time, operand.time)
+        value = Cat(Const(half, room), self.at(operand, time)).as_signed()
+        low, high = operand.low << room | half, operand.high << room | half
+        return Operand(value, low, high, fraction, time, zeros=half.bit_length() - 1), 0
 
     def flag(self, name: str, event: Value) -> None:
         """Count `event` as a saturation."""

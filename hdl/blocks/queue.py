@@ -9,20 +9,28 @@ from .inventory import Inventory, Ram
 from .state_ram import scratch_memory
 
 _DEEPEST_IN_LUTS = 32
+"""Synthesis puts a deeper memory into block RAM."""
 _BLOCK_RAM_LATENCY = 2
+"""Its own register, and the one after its slow output."""
 
 
 def depth_for(push_time: int, clocks_per_sample: int) -> int:
     """The places that keep up the full rate, if `push` comes this many clocks after `reserve`."""
+    # A place is free again three clocks after its push: the tally, the read, and the other tally.
     return -(-(push_time + 3) // clocks_per_sample)
 
 
 class ReservedQueue(wiring.Component):
-    """A FIFO in which a place is reserved when the work starts, and filled when it ends.
+    """A FIFO of `depth` beats of `layout`. A place is reserved when work starts, and filled later.
 
-    `reserve` is allowed while `has_room` is high, and every `push` needs an earlier `reserve`.
+    Ports:
+        has_room: a place is free.
+        reserve: takes one; allowed while `has_room` is high.
+        push, payload: fills the oldest reserved place.
+        o: the beats, as a stream.
+
     Any of the strobes may coincide. `has_room` and all of `o` come straight from registers.
-    `latency` is the clocks from `push` to `o.valid` when the queue is empty.
+    `latency` is the clocks from `push` to `o.valid` when the queue is empty: 3, or 6 in block RAM.
     """
 
     def __init__(self, layout: data.Layout, depth: int, inventory: Inventory) -> None:
@@ -33,7 +41,7 @@ class ReservedQueue(wiring.Component):
         # A block RAM is fast only with its output register, which cannot be held up. So a deep
         # queue is a pipeline itself, with a shallow queue at its end.
         self._outlet = None
-        self.latency = 3
+        self.latency = 3  # the tally, the read port, and the output register
         if depth > _DEEPEST_IN_LUTS:
             self._outlet = ReservedQueue(layout, depth_for(_BLOCK_RAM_LATENCY, 1), inventory)
             self.latency += self._outlet.latency
@@ -52,8 +60,12 @@ class ReservedQueue(wiring.Component):
         m.submodules.places = self._memory
         write, read = self._memory.write_port(), self._memory.read_port()
         reading, freed = Signal(), Signal()
-        has_room = tally(m, "free", limit=depth, initial=depth, give=freed, take=self.reserve)
-        has_data = tally(m, "filled", limit=depth, initial=0, give=self.push, take=reading)
+        has_room = tally(
+            m, "free", limit=depth, initial=depth, increment=freed, decrement=self.reserve
+        )
+        has_data = tally(
+            m, "filled", limit=depth, initial=0, increment=self.push, decrement=reading
+        )
         m.d.sync += freed.eq(reading)
         m.d.comb += [
             self.has_room.eq(has_room),

@@ -5,18 +5,26 @@ from amaranth.lib import stream
 
 from .counters import count
 from .inventory import Inventory
-from .pipeline import Pipeline, Word, constant
+from .pipeline import Operand, Pipeline, constant
 
 
 class Sequencer:
-    """Takes rows of `channels` samples from `source`, and starts a `pipeline` on them.
+    """Takes rows of samples from `source`, and starts a `pipeline` on each, as a run of tokens.
 
-    The nesting, from the outside in, is: row, phase, channel, part, step. Each row is run
-    `phases` times and takes input only in the first. Tokens are `interval` clocks apart within
-    a sample, and back to back between samples if there is input and `allowed` is high.
+    Parameters:
+        m, inventory: where the logic is built, and where it is counted.
+        source: a stream of complex samples, or a bare handshake.
+        fraction: the fraction bits of those samples.
+        channels: the samples in a row.
+        steps: the tokens for one part of a sample; a folded datapath does a share in each.
+        interval: the clocks from one token to the next.
+        parts: 1 if I and Q run side by side, and 2 if one after the other.
+        phases: the times that each row is run. It takes input only in the first.
 
-    `started` is high in the clock before a sample's first token, when input is taken. The `Word`
-    attributes describe the token at time 0.
+    The nesting, from the outside in, is: row, phase, channel, part, step. Samples follow back to
+    back if there is input and `allowed`, which the caller drives, is high. `started` is high when a
+    sample is taken, one clock before its first token. The `Operand` attributes describe the token
+    at time 0.
     """
 
     def __init__(
@@ -35,8 +43,8 @@ class Sequencer:
         self.allowed = Signal()
         self.started = Signal()
         valid = Signal(name="token_valid")
-        self.pipeline = pipeline = Pipeline(m, valid, beats(m, interval), inventory)
-        tick = pipeline.beat(-1)
+        self.pipeline = pipeline = Pipeline(m, valid, ticks(m, interval), inventory)
+        tick = pipeline.tick(-1)
 
         step = count(m, "step", steps, tick & valid)
         part = count(m, "part", parts, tick & valid & step.is_last)
@@ -74,7 +82,7 @@ class Sequencer:
         self.address = token(address.value)
         """Counts every token of a row."""
 
-    def hold(self, name: str, value: Value, fraction: int = 0) -> Word:
+    def hold(self, name: str, value: Value, fraction: int = 0) -> Operand:
         """`value` as it is when a sample starts, for all of that sample's tokens."""
         if isinstance(value, Const):
             return self._token(value)
@@ -84,16 +92,16 @@ class Sequencer:
             self.pipeline.m.d.sync += register.eq(value)
         return self._token(register, fraction)
 
-    def _token(self, value: Value, fraction: int = 0) -> Word:
+    def _token(self, value: Value, fraction: int = 0) -> Operand:
         if isinstance(value, Const):
             return constant(value.value)
         return self.pipeline.entering(value, fraction)
 
 
-def beats(m: Module, interval: int) -> list[Value]:
+def ticks(m: Module, interval: int) -> list[Value]:
     """The i-th is high in the clocks that are i modulo `interval`, counted from the reset."""
     if interval == 1:
         return [Const(1)]
-    ring = Signal(interval, init=1, name="beat")
+    ring = Signal(interval, init=1, name="tick")
     m.d.sync += ring.eq(Cat(ring[-1], ring[:-1]))
     return list(ring)

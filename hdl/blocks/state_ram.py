@@ -8,7 +8,7 @@ from amaranth.lib import data
 from amaranth.lib.memory import Memory
 
 from .inventory import Inventory, Ram
-from .pipeline import Pipeline, Word, constant, resized
+from .pipeline import Operand, Pipeline, constant, resized
 
 
 def scratch_memory(ram: Ram, inventory: Inventory) -> Memory:
@@ -22,7 +22,7 @@ def scratch_memory(ram: Ram, inventory: Inventory) -> Memory:
 
 
 class StateRam:
-    """`depth` words of named fields, which read as zero while `fresh` is set.
+    """`depth` words, of `fields` with those ranges, which read as zero while `fresh` is set.
 
     So a reset clears the RAM at once, however deep it is. A word can be read in the clock after
     it is written. A read takes two clocks, the block RAM's own and a register after its slow
@@ -33,41 +33,45 @@ class StateRam:
         self,
         pipeline: Pipeline,
         name: str,
-        fields: Mapping[str, Word],
+        fields: Mapping[str, Operand],
         depth: int,
         *,
         immediate: bool = False,
     ) -> None:
         self._pipeline, self._name, self._fields = pipeline, name, fields
         self._immediate = immediate
-        self._layout = data.StructLayout({field: word.shape for field, word in fields.items()})
+        self._layout = data.StructLayout(
+            {field: operand.shape for field, operand in fields.items()}
+        )
         ram = Ram(self._layout.size, depth, immediate)
         pipeline.m.submodules[name] = self._memory = scratch_memory(ram, pipeline.inventory)
         self.bits = self._layout.size * depth
 
-    def read(self, address: Word, fresh: Word, time: int) -> dict[str, Word]:
+    def read(self, address: Operand, fresh: Operand, time: int) -> dict[str, Operand]:
         """The fields at `address`, asked for at `time`."""
         pipeline = self._pipeline
         port = self._memory.read_port(domain="comb" if self._immediate else "sync")
         pipeline.m.d.comb += port.addr.eq(pipeline.at(address, time))
         time += not self._immediate
         stored = data.View(self._layout, port.data)
-        words = {}
+        operands = {}
         for field, like in self._fields.items():
-            word = replace(like, value=stored[field], time=time, hold=1)
+            operand = replace(like, value=stored[field], time=time, hold=1)
             if not self._immediate:
                 # With no enable and nothing in between, it can be the block RAM's own register.
-                word = pipeline.register_always(f"{field}_read", word)
-            word = pipeline.select(fresh, constant(0, like.fraction), word)
-            words[field] = pipeline.named(f"{field}_stored", word)
-        return words
+                operand = pipeline.register_always(f"{field}_read", operand)
+            operand = pipeline.select(fresh, constant(0, like.fraction), operand)
+            operands[field] = pipeline.named(f"{field}_stored", operand)
+        return operands
 
-    def write(self, address: Word, words: Mapping[str, Word], when: Word | None = None) -> int:
+    def write(
+        self, address: Operand, operands: Mapping[str, Operand], when: Operand | None = None
+    ) -> int:
         """Store `words` as soon as all are there. Returns that time."""
         pipeline, port = self._pipeline, self._memory.write_port()
-        time = max(word.time for word in words.values())
+        time = max(operand.time for operand in operands.values())
         stored = Cat(
-            resized(pipeline.at(words[field], time), like.shape)
+            resized(pipeline.at(operands[field], time), like.shape)
             for field, like in self._fields.items()
         )
         pipeline.m.d.comb += [

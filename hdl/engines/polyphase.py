@@ -7,22 +7,29 @@ needs few multipliers.
 
 from amaranth import Mux, Signal
 
-from fadecore.hdl.blocks.datapath import Engine, Figures
-from fadecore.hdl.blocks.filter_stage import Folding, choose_folding, emit_dot_products, fold
-from fadecore.hdl.blocks.pipeline import Word, any_in
+from fadecore.hdl.blocks.datapath import Datapath, Figures
+from fadecore.hdl.blocks.filter_stage import FilterFolding, choose_folding, emit_dot_products, fold
+from fadecore.hdl.blocks.pipeline import Operand, any_in
 from fadecore.hdl.blocks.sequencer import Sequencer
 from fadecore.hdl.blocks.state_ram import StateRam
 from fadecore.model.engines.filter_chain import Stage
 from fadecore.model.engines.polyphase import FixedPolyphase
+from fadecore.model.fixed_point.formats import Format
 
 _SHORTEST_RAM = 3
-"""A history word is back in RAM this many clocks after it is asked for."""
+"""A history word is back in RAM this many clocks after it is asked for: 2 to read, 1 to write."""
 
 
-class Filter(Engine):
-    """One stage: for each input row, an output row for each phase, in the order of the phases.
+class Filter(Datapath):
+    """One stage: for each row on `i`, a row on `o` for each phase, in the order of the phases.
 
-    Input is taken during the first phase only. `extra_places` lengthens the output queue.
+    Parameters:
+        design, stage: the formats, and this stage's weights.
+        channels: those that share the datapath; each has its history in RAM.
+        folding: how the taps share the multipliers.
+        extra_places: lengthens the output queue.
+
+    Input is taken during the first phase only. Latency is the history's read and one dot product.
     """
 
     def __init__(
@@ -30,7 +37,7 @@ class Filter(Engine):
         design: FixedPolyphase,
         stage: Stage,
         channels: int,
-        folding: Folding,
+        folding: FilterFolding,
         extra_places: int = 0,
     ) -> None:
         source = design.formats[stage.source]
@@ -64,7 +71,7 @@ class Filter(Engine):
         history.write(token.address, taps)
 
         lanes = {part: [taps[field] for field in fields[part]] for part in inputs}
-        folding, row = _with_startup(token, stage, folding)
+        folding, row = _with_startup(token, stage, design.formats[stage.coefficients], folding)
         latency = emit_dot_products(
             self, token, design.formats, stage, folding, lanes, extra_places, row
         )
@@ -77,7 +84,9 @@ class Filter(Engine):
         )
 
 
-def _with_startup(token: Sequencer, stage: Stage, folding: Folding) -> tuple[Folding, Word | None]:
+def _with_startup(
+    token: Sequencer, stage: Stage, number_format: Format, folding: FilterFolding
+) -> tuple[FilterFolding, Operand | None]:
     """Tables with the start-up weights ahead of the usual ones, and each token's row in them."""
     if stage.startup is None:
         return folding, None
@@ -87,10 +96,12 @@ def _with_startup(token: Sequencer, stage: Stage, folding: Folding) -> tuple[Fol
     with m.If(token.ends_phase):
         m.d.sync += row.eq(Mux(row == len(weights) - 1, len(weights) - phases, row + 1))
     token.pipeline.inventory.counter_bits += len(row)
-    return fold(weights, len(folding.lanes), folding.parts), token.hold("weight_row", row)
+    return fold(weights, number_format, len(folding.lanes), folding.parts), token.hold(
+        "weight_row", row
+    )
 
 
-def _shift_in(token: Sequencer, sample: Word, stored: list[Word]) -> list[Word]:
+def _shift_in(token: Sequencer, sample: Operand, stored: list[Operand]) -> list[Operand]:
     """The taps of this step: moved along by one if the token brings a sample, else as stored."""
     pipeline, entering = token.pipeline, sample
     if not token.first_step.is_constant:
@@ -99,15 +110,18 @@ def _shift_in(token: Sequencer, sample: Word, stored: list[Word]) -> list[Word]:
     return [pipeline.select(token.has_input, *pair) for pair in zip(moved, stored, strict=True)]
 
 
-class Polyphase(Engine):
-    """For each row of pilots, one output row for each phase; `clocks_per_sample` is per output."""
+class Polyphase(Datapath):
+    """For each row of `channels` pilots on `i`, a row on `o` for each phase of `design`.
+
+    `clocks_per_sample` is for each output. Latency is the sum of the one or two filters'.
+    """
 
     def __init__(self, design: FixedPolyphase, channels: int, clocks_per_sample: int) -> None:
         super().__init__(design.formats["input"], design.outputs)
         *first, last = design.stages
         stages = {}
         for stage in first:
-            folding = choose_folding(stage, clocks_per_sample * len(last.codes), 1)
+            folding = choose_folding(design.formats, stage, clocks_per_sample * len(last.codes))
             stages["prefilter"] = Filter(design, stage, channels, folding, channels)
-        folding = choose_folding(last, clocks_per_sample, 1 if first else 2)
+        folding = choose_folding(design.formats, last, clocks_per_sample, 1 if first else 2)
         self.chain(stages | {"interpolator": Filter(design, last, channels, folding)})

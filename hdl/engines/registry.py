@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from fadecore.hdl.blocks.datapath import Engine
+from fadecore.hdl.blocks.datapath import Datapath
 from fadecore.model.engines.block_projection import FixedBlockProjection
 from fadecore.model.engines.fixed_design import FixedDesign
 from fadecore.model.engines.microcode.program import Program
@@ -22,11 +22,12 @@ from .resonator_bank.decision_directed import DecisionDirected
 from .resonator_bank.two_stage import TwoStage
 
 
-def build_engine(design: FixedDesign, channels: int, clocks_per_sample: int) -> Engine:
+def build_engine(design: FixedDesign, channels: int, clocks_per_sample: int) -> Datapath:
+    """The hardware of `design`, for `channels` that may take `clocks_per_sample` for an output."""
     return _ENGINES[type(design)](design, channels, clocks_per_sample)
 
 
-_ENGINES: dict[type[FixedDesign], Callable[[Any, int, int], Engine]] = {
+_ENGINES: dict[type[FixedDesign], Callable[[Any, int, int], Datapath]] = {
     FixedResonatorBank: ResonatorBank,
     FixedDecisionDirected: DecisionDirected,
     FixedTwoStage: TwoStage,

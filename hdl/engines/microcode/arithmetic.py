@@ -1,14 +1,12 @@
 """The processor's one operation: c + a b, shifted, rounded and limited."""
 
-import functools
-import operator
 from collections.abc import Mapping
 from dataclasses import replace
 
 from amaranth import Cat, Const, Mux, Signal, Value
 
 from fadecore.hdl.blocks.multipliers import Multipliers
-from fadecore.hdl.blocks.pipeline import Pipeline, Word, shifted
+from fadecore.hdl.blocks.pipeline import Operand, Pipeline, one_of, shifted
 from fadecore.model.engines.microcode.instructions import TABLE_BITS, Limiting, Mode
 from fadecore.model.engines.microcode.program import Program
 
@@ -17,14 +15,18 @@ from .rom import read_pairs
 
 
 class Arithmetic:
-    """`result` is a pair of words, from `operands` "a", "b" and "c", which are pairs too."""
+    """`result` is c + a b for the `operands` of those names, with the options in `operation`.
+
+    All are pairs of words, real part low. It accepts an operation in each slot; the result is ready
+    within `LATENCY` slots, which `Processor` asserts.
+    """
 
     def __init__(
         self,
         pipeline: Pipeline,
         design: Program,
-        operation: Mapping[str, Word],
-        operands: Mapping[str, Word],
+        operation: Mapping[str, Operand],
+        operands: Mapping[str, Operand],
     ) -> None:
         self._pipeline, self._design, self._operation = pipeline, design, operation
         self._bits = bits = design.formats["word"].bits
@@ -41,17 +43,17 @@ class Arithmetic:
             pipeline.m.d.sync += result.eq(Cat(real.value, imag.value))
         self.result = replace(pipeline.entering(result), time=real.time + 1)
 
-    def parts(self, pair: Word, fraction: int = 0) -> list[Word]:
+    def parts(self, pair: Operand, fraction: int = 0) -> list[Operand]:
         halves = (pair.value.word_select(part, len(pair.value) // 2) for part in (0, 1))
         words = (self._pipeline.entering(half.as_signed(), fraction) for half in halves)
         return [replace(word, time=pair.time, hold=pair.hold) for word in words]
 
-    def _continues(self, mode: Mode) -> Word:
+    def _continues(self, mode: Mode) -> Operand:
         """Whether this is a later operation of an instruction in that mode."""
         fields = (self._operation[name] for name in ("is_first", "mode"))
         return self._pipeline.combine(mode.name.lower(), lambda f, m: ~f & (m == mode), *fields)
 
-    def _factors(self, a: Word, b: Word) -> list[list[Word]]:
+    def _factors(self, a: Operand, b: Operand) -> list[list[Operand]]:
         """The top bits of a and of b, or what a table makes of b."""
         pipeline = self._pipeline
         bits = self._bits
@@ -61,8 +63,7 @@ class Arithmetic:
             return Cat(pair.word_select(part, bits)[-factor_bits:] for part in (0, 1))
 
         def choose(table: Value, *choices: Value) -> Value:
-            gated = (Mux(table == number, choice, 0) for number, choice in enumerate(choices))
-            return functools.reduce(operator.or_, gated)
+            return one_of(table, choices)
 
         entry, choices = b.value[bits - TABLE_BITS : bits], [pipeline.combine("b_top", tops, b)]
         for number, table in enumerate(self._design.tables, 1):
@@ -72,10 +73,10 @@ class Arithmetic:
         chosen = pipeline.combine("b_factor", choose, self._operation["table"], *choices)
         return [self.parts(pipeline.combine("a_factor", tops, a)), self.parts(chosen)]
 
-    def _products(self, a: Word, b: Word) -> list[Word]:
+    def _products(self, a: Operand, b: Operand) -> list[Operand]:
         """The two parts of a b or a conj(b), at the same time."""
         pipeline, ((a_i, a_q), (b_i, b_q)) = self._pipeline, self._factors(a, b)
-        pool = Multipliers(pipeline, "multiplier", 2)
+        pool = Multipliers(pipeline, "multiplier", 4)
         rr, ii, ir, ri = (
             pipeline.register("partial", pool.multiply("product", x, y))
             for x, y in ((a_i, b_i), (a_q, b_q), (a_q, b_i), (a_i, b_q))
@@ -89,7 +90,7 @@ class Arithmetic:
             pipeline.combine("product_q", lambda f, x, y: Mux(f, x - y, x + y), conjugate, ir, ri),
         ]
 
-    def _total(self, product: Word, addend: Word, before: Value) -> Word:
+    def _total(self, product: Operand, addend: Operand, before: Value) -> Operand:
         """The product keeps one bit below a word's. Its complement, and a 1, round a negation."""
         pipeline, leftmost = self._pipeline, headroom(self._design)
         shift, negate, halve = (self._operation[name] for name in ("shift", "negate", "halve"))
@@ -111,10 +112,10 @@ class Arithmetic:
         pipeline.inventory.adder_bits += len(product.value)
         return pipeline.combine("total", add, self._continues(Mode.SUM), addend, product)
 
-    def _limited(self, total: Word, part: int) -> Word:
+    def _limited(self, total: Operand, part: int) -> Operand:
         pipeline, bits = self._pipeline, self._bits
 
-        def has(*limitings: Limiting) -> Word:
+        def has(*limitings: Limiting) -> Operand:
             limiting = self._operation["limiting"]
             return pipeline.combine(
                 "limiting", lambda e: Cat(e == x for x in limitings).any(), limiting

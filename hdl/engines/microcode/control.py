@@ -5,14 +5,14 @@ from amaranth.lib import data
 
 from fadecore.hdl.blocks import flow
 from fadecore.hdl.blocks.counters import count
-from fadecore.hdl.blocks.pipeline import Pipeline, Word
+from fadecore.hdl.blocks.pipeline import Operand, Pipeline
 from fadecore.model.engines.microcode.instructions import MAIN_ENTRY, RESET_ENTRY, Flow, Space
 from fadecore.model.engines.microcode.program import Program
 
 from .rom import read_rom
 
 LEAD_IN = 3
-"""Slots in which the first instruction is fetched."""
+"""Slots in which the first instruction is fetched: the ROM's two clocks, and its load."""
 _OPERANDS = ("target", "a", "b", "c")
 
 
@@ -60,7 +60,7 @@ class Control:
 
         loads, is_done = Signal(name="loads"), Signal(init=1, name="is_done")
         left = Signal(max(widths["slots"], LEAD_IN.bit_length()), name="slots_left")
-        m.d.sync += loads.eq(pipeline.beat(1) & (left == 0) & ~is_done)
+        m.d.sync += loads.eq(pipeline.tick(1) & (left == 0) & ~is_done)
         with m.If(starts):
             entry = Mux(is_warm, MAIN_ENTRY, RESET_ENTRY)
             m.d.sync += [self.next_address.eq(entry), left.eq(LEAD_IN - 1), is_done.eq(0)]
@@ -70,7 +70,7 @@ class Control:
                 left.eq(fetched.slots),
                 is_done.eq(fetched.flow == Flow.END),
             ]
-        with m.Elif(pipeline.beat(2)):
+        with m.Elif(pipeline.tick(2)):
             m.d.sync += left.eq(left - 1)
 
         address_bits = max(self.words - 1, len(design.constants) - 1).bit_length()
@@ -82,7 +82,7 @@ class Control:
             for name in _OPERANDS:
                 is_own = fetched[f"{name}_space"] == Space.PRIVATE
                 m.d.sync += fields[name].eq(fetched[name] + Mux(is_own, base, 0))
-        with m.Elif(pipeline.beat(2) & valid):
+        with m.Elif(pipeline.tick(2) & valid):
             m.d.sync += [
                 valid.eq(fields["count"] != 0),
                 fields["is_first"].eq(0),
@@ -91,4 +91,4 @@ class Control:
             ]
         pipeline.inventory.register_bits += sum(sizes.values())
         pipeline.inventory.counter_bits += 8 * address_bits + 3 * len(left)
-        self.operation: dict[str, Word] = {n: pipeline.entering(v) for n, v in fields.items()}
+        self.operation: dict[str, Operand] = {n: pipeline.entering(v) for n, v in fields.items()}

@@ -7,9 +7,9 @@ from amaranth.lib import data
 
 from fadecore.hdl.blocks import flow
 from fadecore.hdl.blocks.counters import count
-from fadecore.hdl.blocks.datapath import Engine, Figures
+from fadecore.hdl.blocks.datapath import Datapath, Figures
 from fadecore.hdl.blocks.inventory import Ram
-from fadecore.hdl.blocks.pipeline import Pipeline, Word, resized, shifted
+from fadecore.hdl.blocks.pipeline import Operand, Pipeline, resized, shifted
 from fadecore.hdl.blocks.state_ram import scratch_memory
 from fadecore.model.engines.microcode.instructions import JUMP_BITS, LATENCY, Flow
 from fadecore.model.engines.microcode.program import Program
@@ -19,28 +19,34 @@ from .control import LEAD_IN, Control
 from .rom import read_pairs
 
 _CLOCKS = 3
+"""In a slot: one read of the RAM for each of b, a and c."""
 _LEAD_OUT = 2
 """Slots in which the last output is rounded."""
 
 
-class Processor(Engine):
-    """One sample at a time, each for the same number of clocks. A row can wait at either end."""
+class Processor(Datapath):
+    """Runs the program `design` for each beat on `i`, and gives its outputs as a beat on `o`.
+
+    Each of the `channels` has its own words in RAM, and a row can wait at either end. A sample
+    always takes the program's longest way through, so `clocks_per_sample` has no effect, and
+    latency is that time and the two FIFOs'.
+    """
 
     def __init__(self, design: Program, channels: int, clocks_per_sample: int) -> None:
         super().__init__(design.formats["input"], design.outputs)
         m, self._design, self._bits = self.module, design, design.formats["word"].bits
-        waiting = self.fifo("waiting", self.i.payload.shape(), channels)
+        pending = self.fifo("pending", self.i.payload.shape(), channels)
         finished = self.fifo("finished", self.o.payload.shape(), channels)
-        flow.feed(m, self.i, waiting.i)
+        flow.feed(m, self.i, pending.i)
         flow.feed(m, finished.o, self.o)
 
-        # The beats rest between samples, so a sample never has to wait for them.
+        # The ticks rest between samples, so a sample never has to wait for them.
         is_running, starts, ends = Signal(), Signal(), Signal()
-        ring, slots = Signal(_CLOCKS, name="beat"), LEAD_IN + design.slots + _LEAD_OUT
+        ring, slots = Signal(_CLOCKS, name="tick"), LEAD_IN + design.slots + _LEAD_OUT
         slot = count(m, "slot", slots, ring[-1])
         m.d.comb += [
-            waiting.o.ready.eq(~is_running & finished.i.ready),
-            starts.eq(flow.moves(waiting.o)),
+            pending.o.ready.eq(~is_running & finished.i.ready),
+            starts.eq(flow.moves(pending.o)),
             finished.i.valid.eq(ends),
         ]
         m.d.sync += [
@@ -50,7 +56,7 @@ class Processor(Engine):
         ]
         sample = Signal.like(self.i.payload, reset_less=True, name="sample")
         with m.If(~is_running):
-            m.d.sync += sample.eq(waiting.o.payload)
+            m.d.sync += sample.eq(pending.o.payload)
 
         self._pipeline = Pipeline(m, Signal(name="operation_valid"), list(ring), self.inventory)
         self._control = control = Control(self._pipeline, design, channels, starts, ends)
@@ -61,23 +67,26 @@ class Processor(Engine):
         self._output(arithmetic, finished.i.payload)
         m.d.comb += self.saturated.eq(self._pipeline.finish())
 
-        clocks = _CLOCKS * slots + 2
+        clocks = _CLOCKS * slots + 2  # one each for `starts` and `ends`
         self.figures = Figures(
-            latency=waiting.latency + clocks - 1 + finished.latency,
+            latency=pending.latency + clocks - 1 + finished.latency,
             clocks_per_period=channels * clocks,
             full_rate_channels=1,
             multipliers=len(self.inventory.multipliers),
             state_bits=2 * self._bits * design.private_words * channels,
         )
 
-    def _fetch(self, sample: data.View) -> dict[str, Word]:
-        """b, a and c as pairs of words, in the clocks 4, 5 and 6."""
+    def _fetch(self, sample: data.View) -> dict[str, Operand]:
+        """b, a and c as pairs of words, in the clocks 4, 5 and 6.
+
+        Each passes four registers: the address, the RAM, the one after it, and the choice of space.
+        """
         m, design, pipeline, bits = self.module, self._design, self._pipeline, self._bits
         operation, order = self._control.operation, "bac"
 
-        def in_turn(suffix: str, first: int) -> Value:
+        def in_order(suffix: str, first: int) -> Value:
             b, a, c = (
-                Mux(pipeline.beat(time), pipeline.at(operation[name + suffix], time), 0)
+                Mux(pipeline.tick(time), pipeline.at(operation[name + suffix], time), 0)
                 for time, name in enumerate(order, first)
             )
             return b | a | c
@@ -90,9 +99,9 @@ class Processor(Engine):
         widened = Cat(resized(shifted(sample[part], gain), signed(bits)) for part in (0, 1))
         space, operand = Signal(2, reset_less=True), Signal(2 * bits, reset_less=True)
         m.d.sync += [
-            address.eq(in_turn("", 0)),
+            address.eq(in_order("", 0)),
             stored.eq(port.data),
-            space.eq(in_turn("_space", 2)),
+            space.eq(in_order("_space", 2)),
             operand.eq(Mux(space[1], Mux(space[0], widened, constant), stored)),
         ]
         self.inventory.select_bits += 4 * bits + 2 * len(address)
@@ -100,7 +109,7 @@ class Processor(Engine):
         word = pipeline.entering(operand)
         return {name: replace(word, time=time, hold=1) for time, name in enumerate(order, 4)}
 
-    def _store(self, result: Word) -> None:
+    def _store(self, result: Operand) -> None:
         """Write the result, and take it for the next address if it is a jump's."""
         m, pipeline, operation = self.module, self._pipeline, self._control.operation
         assert result.time + 3 < _CLOCKS * (LATENCY + 1), "a jump would come too late"

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from amaranth import Cat, Mux, Signal, Value
 
-from fadecore.hdl.blocks.datapath import Engine
+from fadecore.hdl.blocks.datapath import Datapath
 from fadecore.hdl.blocks.multipliers import Multipliers
-from fadecore.hdl.blocks.pipeline import Pipeline, Word, constant, shifted
+from fadecore.hdl.blocks.pipeline import Operand, Pipeline, constant, shifted
 from fadecore.model.engines.ofdm.equaliser import Equaliser
 from fadecore.model.engines.ofdm.fixed import FixedOfdm
 
@@ -14,41 +14,45 @@ from .derotator import complex_lookup, rounded
 
 
 def products(design: FixedOfdm) -> int:
-    """Real products for each element."""
+    """Real ones for each element: 4 for each estimate, and 6 for the equaliser."""
     return 4 * len(design.realised.shape.horizons) + 6 * design.grid.equalise
 
 
-class Combiner(Engine):
-    """One output for each input, at most every `interval` clocks."""
+class Combiner(Datapath):
+    """Takes the centred estimates and the data on `i`, and gives the core's output beat on `o`.
+
+    A beat may come every `interval` clocks. Latency is a rounded complex product and the queue; the
+    equaliser adds another product, and a clock for each bit of its quotient.
+    """
 
     def __init__(self, design: FixedOfdm, interval: int) -> None:
         formats, estimates = design.formats, design.realised.shape.horizons
         taken = dict.fromkeys(estimates, formats["interpolated"]) | {"data": formats["input"]}
         super().__init__(taken, design.outputs)
-        token, words = self.start(interval, design.grid.subcarriers)
+        token, operands = self.start(interval, design.grid.subcarriers)
         pipeline = token.pipeline
-        pool = Multipliers(pipeline, "multiplier", -(-products(design) // interval))
-        turn = complex_lookup(
-            pipeline, "turn", design.uncentring, formats["centring"], token.channel
+        pool = Multipliers(pipeline, "multiplier", products(design))
+        phasor = complex_lookup(
+            pipeline, "phasor", design.uncentring, formats["centring"], token.channel
         )
         for name in estimates:
-            turned = pool.multiply_complex(f"{name}_turned", words[name], turn)
-            words[name] = rounded(pipeline, name, turned, formats[name])
+            rotated = pool.multiply_complex(f"{name}_rotated", operands[name], phasor)
+            operands[name] = rounded(pipeline, name, rotated, formats[name])
         if equaliser := design.equaliser:
-            squares = [pool.multiply("square", part, part) for part in words["estimate"]]
+            squares = [pool.multiply("square", part, part) for part in operands["estimate"]]
             power = pipeline.add("power_exact", *(replace(square, low=0) for square in squares))
             matched = pool.multiply_complex(
-                "matched", words["data"], words["estimate"], conjugate=True
+                "matched", operands["data"], operands["estimate"], conjugate=True
             )
-            words["equalised"] = _divide(pipeline, equaliser, matched, power)
-            words["power"] = [pipeline.requantise("power", power, formats["power"]), constant(0)]
+            operands["equalised"] = _divide(pipeline, equaliser, matched, power)
+            operands["power"] = [pipeline.requantise("power", power, formats["power"]), constant(0)]
         pool.finish()
-        self.finish(token, words)
+        self.finish(token, operands)
 
 
 def _divide(
-    pipeline: Pipeline, equaliser: Equaliser, numerators: list[Word], power: Word
-) -> list[Word]:
+    pipeline: Pipeline, equaliser: Equaliser, numerators: list[Operand], power: Operand
+) -> list[Operand]:
     """Restoring division, a bit in each stage, of a numerator that is offset to be positive.
 
     The offset is half the range, plus the half step that rounds. A quotient out of range shows

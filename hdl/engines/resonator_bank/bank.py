@@ -1,17 +1,18 @@
 """The resonator bank in hardware: bit for bit `fadecore.model.engines.resonator_bank`.
 
-The RAM holds each channel's states already turned for the next sample, and their sum c x. The
+The RAM holds each channel's states already rotated for the next sample, and their sum c x. The
 innovation is then known as soon as a sample arrives, and one pass over the sections does all
 the rest. So the sections can run side by side, in lanes, or one after another, in steps.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from fadecore.hdl.blocks.coefficients import Coefficient, ConstantTable
 from fadecore.hdl.blocks.counters import tally
-from fadecore.hdl.blocks.datapath import Engine, Figures
-from fadecore.hdl.blocks.multipliers import Multipliers, needs_multiplier
-from fadecore.hdl.blocks.pipeline import Word, any_in
+from fadecore.hdl.blocks.datapath import Datapath, Figures
+from fadecore.hdl.blocks.multipliers import POLICY, Multipliers
+from fadecore.hdl.blocks.pipeline import Operand, any_in
 from fadecore.hdl.blocks.sequencer import Sequencer
 from fadecore.hdl.blocks.state_ram import StateRam
 from fadecore.model.engines.resonator_bank import FixedResonatorBank
@@ -19,16 +20,18 @@ from fadecore.model.engines.resonator_bank import FixedResonatorBank
 _LANE_COST = 1.5
 """The logic of one lane, for I and Q, in multipliers' worth of chip area."""
 _STATE_READ_TIME = 3
-"""The states are read this much later than their sum, to meet the gain's product."""
+"""The states are read this much later than their sum: a clock for the innovation, and two for its
+product with the gain, which they then meet without a delay line."""
 
-Tables = dict[str, list[int]]
-"""One lane's coefficients by use, each with a code for every step."""
+Item = TypeVar("Item")
+Lane = dict[str, Coefficient]
+"""One lane's coefficients, indexed by step. "shear_u" is the one whose product goes into u."""
 
 
-class Folding(NamedTuple):
+class BankFolding(NamedTuple):
     """`lanes` take a token every `interval` clocks, and a sample is `steps` tokens."""
 
-    lanes: list[Tables]
+    lanes: list[Lane]
     steps: int
     interval: int
     products: int
@@ -40,42 +43,52 @@ class Folding(NamedTuple):
 
     @property
     def multipliers(self) -> int:
-        return -(-self.products // self.interval)
+        return POLICY.multipliers(self.products, self.interval)
 
 
-def _lane_tables(design: FixedResonatorBank, sections: range) -> Tables:
-    """Section 0 is the DC state, which has no v. Sections past the last are all zeros."""
-
-    def table(codes: list[int]) -> list[int]:
-        return [codes[section] if section < len(codes) else 0 for section in sections]
-
-    tables = {}
-    for name, vector in {"gain": design.gain, **design.readouts}.items():
-        codes = vector.tolist()
-        tables[f"{name}_u"] = table([codes[0], *codes[1::2]])
-        tables[f"{name}_v"] = table([0, *codes[2::2]])
-    rotation = [0, *design.rotation.tolist()]
-    return tables | {"shear_u": table([-k for k in rotation]), "shear_v": table(rotation)}
+def _lane(design: FixedResonatorBank, sections: range) -> Lane:
+    """The coefficients of `sections`, from the design's declared roundings."""
+    lane: Lane = {}
+    for use, rounding in design.roundings.items():
+        if rounding.codes.size:
+            fraction = design.formats[rounding.coefficients].fraction
+            for side, codes in by_side(rounding.codes.ravel().tolist(), sections, 0).items():
+                lane[f"{use}_{side}"] = ConstantTable(codes, fraction)
+    return lane
 
 
-def fold(design: FixedResonatorBank, lanes: int, interval: int = 1) -> Folding:
+def by_side(values: list[Item], sections: range, blank: Item) -> dict[str, list[Item]]:
+    """For each u and each v of `sections`, one of `values`, which end with the last state.
+
+    Section 0 is the DC state, which has no v. What has no value gets `blank`.
+    """
+    dc, resonators = values[: len(values) % 2] or [blank], values[len(values) % 2 :]
+    sides = {"u": [*dc, *resonators[::2]], "v": [blank, *resonators[1::2]]}
+    return {
+        side: [own[section] if section < len(own) else blank for section in sections]
+        for side, own in sides.items()
+    }
+
+
+def fold(design: FixedResonatorBank, lanes: int, interval: int = 1) -> BankFolding:
+    """Section s goes to lane s modulo `lanes`."""
     steps = -(-(len(design.rotation) + 1) // lanes)
-    tables = [_lane_tables(design, range(lane, lanes * steps, lanes)) for lane in range(lanes)]
-    products = sum(needs_multiplier(codes) for lane in tables for codes in lane.values())
-    return Folding(tables, steps, interval, products)
+    filled = [_lane(design, range(lane, lanes * steps, lanes)) for lane in range(lanes)]
+    products = sum(POLICY.products(lane.values()) for lane in filled)
+    return BankFolding(filled, steps, interval, products)
 
 
-def _foldings(design: FixedResonatorBank) -> Iterator[Folding]:
+def _foldings(design: FixedResonatorBank) -> Iterator[BankFolding]:
     for lanes in range(1, len(design.rotation) + 2):
         fastest = fold(design, lanes)
         for interval in range(1, max(1, fastest.products) + 1):
             yield fastest._replace(interval=interval)
 
 
-def choose_folding(design: FixedResonatorBank, clocks_per_sample: int) -> Folding:
-    """The smallest folding that is fast enough. More clocks never give more multipliers."""
+def choose_folding(design: FixedResonatorBank, clocks_per_sample: int) -> BankFolding:
+    """The smallest folding that is fast enough. More clocks never increment more multipliers."""
 
-    def area(folding: Folding) -> float:
+    def area(folding: BankFolding) -> float:
         return 2 * folding.multipliers + _LANE_COST * len(folding.lanes)
 
     best, *slower = sorted(_foldings(design), key=lambda folding: (folding.clocks, area(folding)))
@@ -86,11 +99,18 @@ def choose_folding(design: FixedResonatorBank, clocks_per_sample: int) -> Foldin
     return best
 
 
-class ResonatorBank(Engine):
-    """One output beat, with every output in it, for each input beat.
+class ResonatorBank(Datapath):
+    """One beat on `o`, with every output in it, for each beat on `i`.
 
-    A channel's next sample waits until its state is back in RAM. With fewer channels than
-    `figures.full_rate_channels`, that wait sets the rate.
+    Parameters:
+        design: the coefficients and formats.
+        channels: those that share the datapath; each has its states in RAM.
+        clocks_per_sample: the most that a sample may take. The smallest such folding is chosen.
+        folding: one to use instead.
+
+    Latency is the RAM's read, the innovation, the correction, the read-out and the queue: see
+    `figures`. A channel's next sample waits until its state is back in RAM. With fewer channels
+    than `figures.full_rate_channels`, that wait sets the rate.
     """
 
     def __init__(
@@ -98,7 +118,7 @@ class ResonatorBank(Engine):
         design: FixedResonatorBank,
         channels: int,
         clocks_per_sample: int,
-        folding: Folding | None = None,
+        folding: BankFolding | None = None,
     ) -> None:
         super().__init__(design.formats["input"], design.outputs)
         m, self._design = self.module, design
@@ -112,7 +132,7 @@ class ResonatorBank(Engine):
             steps=folding.steps,
             interval=folding.interval,
         )
-        self._coefficients: dict[tuple[int, str, int], Word] = {}
+        self._coefficients: dict[tuple[int, str, int], Operand] = {}
         pipeline, state = token.pipeline, design.formats["state"]
 
         sum_range = any_in(state, len(design.rotation) + 1)
@@ -127,27 +147,34 @@ class ResonatorBank(Engine):
             pipeline, "states", dict.fromkeys(fields, any_in(state)), channels * folding.steps
         )
         expected = sums.read(token.channel, token.fresh, 0)
-        words = states.read(token.address, token.fresh, _STATE_READ_TIME)
-        results: dict[str, list[Word]] = {name: [] for name in design.outputs}
+        operands = states.read(token.address, token.fresh, _STATE_READ_TIME)
+        results: dict[str, list[Operand]] = {name: [] for name in design.outputs}
         for part, sample in zip("iq", token.sample, strict=True):
-            expected[part], outputs = self._component(part, sample, expected[part], words)
-            for name, word in outputs.items():
-                results[name].append(word)
+            expected[part], outputs = self._component(part, sample, expected[part], operands)
+            for name, result in outputs.items():
+                results[name].append(result)
 
-        # Clocks from one sample of a channel until its next may start.
+        # Clocks from one sample of a channel until its next may start: one more than it takes to
+        # write either RAM, counted from when that one is read.
         last_token = folding.clocks - folding.interval
         loop = 1 + max(
             last_token + sums.write(token.channel, expected, token.last_step),
-            states.write(token.address, words) - _STATE_READ_TIME,
+            states.write(token.address, operands) - _STATE_READ_TIME,
         )
         loop += -loop % folding.interval
         allowed, latency = self.emit(
             token, results, token.last_step, clocks_per_sample=folding.clocks
         )
         if channels * folding.clocks < loop:
+            # Two clocks early: one for the tally, and one from `started` to the first token.
             done = pipeline.strobe(loop - last_token - 2, token.last_step)
             allowed &= tally(
-                m, "idle_channels", limit=channels, initial=channels, give=done, take=token.started
+                m,
+                "idle_channels",
+                limit=channels,
+                initial=channels,
+                increment=done,
+                decrement=token.started,
             )
         m.d.comb += [token.allowed.eq(allowed), self.saturated.eq(pipeline.finish())]
         self.figures = Figures(
@@ -159,25 +186,25 @@ class ResonatorBank(Engine):
         )
 
     def _component(
-        self, part: str, sample: Word, expected: Word, states: dict[str, Word]
-    ) -> tuple[Word, dict[str, Word]]:
+        self, part: str, sample: Operand, expected: Operand, states: dict[str, Operand]
+    ) -> tuple[Operand, dict[str, Operand]]:
         """The arithmetic for I or Q. Updates `states`; returns their new sum and the outputs."""
         token, folding, formats = self._token, self.folding, self._design.formats
         pipeline = token.pipeline
-        pool = Multipliers(pipeline, f"multiplier_{part}", folding.multipliers)
+        pool = Multipliers(pipeline, f"multiplier_{part}", folding.products)
         fields = {field: (field[0], int(field[1:-2])) for field in states if field[-1] == part}
 
-        def product(use: str, field: str, operand: Word, format_name: str) -> Word:
+        def product(use: str, field: str, operand: Operand) -> Operand:
             side, lane = fields[field]
-            factor = self._coefficient(lane, f"{use}_{side}", format_name, operand.time)
+            factor = self._coefficient(lane, f"{use}_{side}", operand.time)
             return pool.multiply(f"{use}_{field}", operand, factor)
 
-        def update(field: str, use: str, operand: Word, format_name: str) -> None:
-            change = product(use, field, operand, format_name)
+        def update(field: str, use: str, operand: Operand) -> None:
+            change = product(use, field, operand)
             name = f"{field}_after_{use}"
             states[field] = pipeline.requantise(name, change, formats["state"], onto=states[field])
 
-        def total(name: str, terms: list[Word]) -> Word:
+        def total(name: str, terms: list[Operand]) -> Operand:
             across_lanes = pipeline.sum(f"{name}_{part}_tree", terms)
             name = f"{name}_{part}_total"
             return pipeline.accumulate(name, across_lanes, token.first_step, folding.steps)
@@ -185,30 +212,26 @@ class ResonatorBank(Engine):
         difference = pipeline.add(f"difference_{part}", sample, expected, subtract=True)
         innovation = pipeline.requantise(f"innovation_{part}", difference, formats["innovation"])
         for field in fields:
-            update(field, "gain", innovation, "gain")
+            update(field, "correction", innovation)
         corrected = dict(states)
         resonators = [(f"u{field[1:]}", field) for field in fields if field[0] == "v"]
         for u, v in resonators:
-            update(u, "shear", states[v], "rotation")
+            update(u, "shear", states[v])
         for u, v in resonators:
-            update(v, "shear", states[u], "rotation")
+            update(v, "shear", states[u])
         outputs = {}
         for name, output in self._design.outputs.items():
-            terms = [product(name, field, corrected[field], f"{name}_weights") for field in fields]
+            terms = [product(name, field, corrected[field]) for field in fields]
             outputs[name] = pipeline.requantise(
                 f"{name}_{part}", total(name, terms), output, when=token.last_step
             )
         pool.finish()
         return total("expected", [states[field] for field in fields if field[0] == "u"]), outputs
 
-    def _coefficient(self, lane: int, use: str, format_name: str, time: int) -> Word:
-        """One ROM serves both I and Q."""
+    def _coefficient(self, lane: int, use: str, time: int) -> Operand:
+        """One serves both I and Q."""
         if (lane, use, time) not in self._coefficients:
-            self._coefficients[lane, use, time] = self._token.pipeline.lookup(
-                f"{use}{lane}_rom",
-                self.folding.lanes[lane][use],
-                self._design.formats[format_name].fraction,
-                self._token.step,
-                time,
+            self._coefficients[lane, use, time] = self.folding.lanes[lane][use].operand(
+                self._token.pipeline, f"{use}{lane}", self._token.step, time
             )
         return self._coefficients[lane, use, time]

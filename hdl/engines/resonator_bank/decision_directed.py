@@ -1,6 +1,6 @@
 """Decision-directed tracking in hardware: bit for bit the model of the same name.
 
-A slicer ahead of the resonator bank turns each sample back by its decision, and a second turn
+A slicer ahead of the resonator bank rotates each sample back by its decision, and a second rotation
 after the bank undoes the slip. A channel's next sample waits until its estimate has come round.
 """
 
@@ -10,21 +10,21 @@ from amaranth import Cat, Mux, Value
 
 from fadecore.hdl.blocks import flow
 from fadecore.hdl.blocks.counters import count
-from fadecore.hdl.blocks.datapath import Engine, Figures, samples_layout
+from fadecore.hdl.blocks.datapath import Datapath, Figures, samples_layout
 from fadecore.hdl.blocks.multipliers import Multipliers
-from fadecore.hdl.blocks.pipeline import Pipeline, Word, constant
+from fadecore.hdl.blocks.pipeline import Operand, Pipeline, constant
 from fadecore.model.engines.resonator_bank.decision_directed import FixedDecisionDirected
 from fadecore.model.fixed_point.formats import Format
 
 from .bank import ResonatorBank
 
 _SLIPS = Format(3, 0)
-"""A pair of quarter-turn counts: the slip, and the one that the latest pilot suggested."""
+"""A pair of counts of 90 degrees: the slip, and the one that the latest pilot suggested."""
 
 
-def _turned(
-    pipeline: Pipeline, name: str, sample: Sequence[Word], quarters: Word, target: Format
-) -> list[Word]:
+def _rotated(
+    pipeline: Pipeline, name: str, sample: Sequence[Operand], quarters: Operand, target: Format
+) -> list[Operand]:
     """`sample` times j to the power of `quarters`."""
     is_odd = pipeline.combine(f"{name}_is_odd", lambda q: q[0], quarters)
     negates = [
@@ -33,28 +33,35 @@ def _turned(
     ]
     parts = []
     for part, negate, own, other in zip("iq", negates, sample, sample[::-1], strict=True):
-        word = pipeline.register(f"{name}_{part}_swapped", pipeline.select(is_odd, other, own))
+        operand = pipeline.register(f"{name}_{part}_swapped", pipeline.select(is_odd, other, own))
         negated = pipeline.add(
-            f"{name}_{part}_negated", constant(0, word.fraction), word, subtract=True
+            f"{name}_{part}_negated", constant(0, operand.fraction), operand, subtract=True
         )
-        chosen = pipeline.register(f"{name}_{part}_signed", pipeline.select(negate, negated, word))
+        chosen = pipeline.register(
+            f"{name}_{part}_signed", pipeline.select(negate, negated, operand)
+        )
         parts.append(pipeline.requantise(f"{name}_{part}", chosen, target))
     return parts
 
 
-class _Slicer(Engine):
+class _Slicer(Datapath):
+    """Takes a sample with its channel's latest estimate and slips; gives it derotated.
+
+    A beat may come every `interval` clocks. `channels` is the row's length, for counting pilots.
+    """
+
     def __init__(self, design: FixedDecisionDirected, channels: int, interval: int) -> None:
         source = design.formats["input"]
         taken = {"sample": source, "estimate": design.formats["estimate"], "slips": _SLIPS}
         super().__init__(taken, {"sample": source, "slips": _SLIPS})
-        token, words = self.start(interval, channels)
-        pipeline, (slip, suspected) = token.pipeline, words["slips"]
+        token, operands = self.start(interval, channels)
+        pipeline, (slip, suspected) = token.pipeline, operands["slips"]
         row = count(self.module, "row", design.spacing, token.ends_phase)
         is_pilot = token.hold("is_pilot", row.is_first)
 
-        pool = Multipliers(pipeline, "multiplier", -(-4 // interval))
+        pool = Multipliers(pipeline, "multiplier", 4)
         real, imag = pool.multiply_complex(
-            "match", words["sample"], words["estimate"], conjugate=True
+            "match", operands["sample"], operands["estimate"], conjugate=True
         )
         pool.finish()
         sides = [pipeline.add("diagonal", real, imag, subtract=minus) for minus in (False, True)]
@@ -73,21 +80,29 @@ class _Slicer(Engine):
             "back", lambda p, s, q: (-Mux(p, s, q))[:2], is_pilot, slip, decision
         )
         slips = [slip, pipeline.select(is_pilot, decision, suspected)]
-        sample = _turned(pipeline, "sample", words["sample"], back, source)
+        sample = _rotated(pipeline, "sample", operands["sample"], back, source)
         self.finish(token, {"sample": sample, "slips": slips})
 
 
-class _Restorer(Engine):
+class _Restorer(Datapath):
+    """Rotates the bank's outputs by the slip, at a beat in every clock."""
+
     def __init__(self, design: FixedDecisionDirected) -> None:
         super().__init__({**design.outputs, "slips": _SLIPS}, design.outputs)
-        token, words = self.start(1)
-        slip = words["slips"][0]
+        token, operands = self.start(1)
+        slip = operands["slips"][0]
         outputs = design.outputs.items()
-        self.finish(token, {n: _turned(token.pipeline, n, words[n], slip, f) for n, f in outputs})
+        self.finish(
+            token, {n: _rotated(token.pipeline, n, operands[n], slip, f) for n, f in outputs}
+        )
 
 
-class DecisionDirected(Engine):
-    """One output beat for each input beat. With few channels, the way round sets the rate."""
+class DecisionDirected(Datapath):
+    """One beat on `o` for each beat on `i`. The parameters are those of `ResonatorBank`.
+
+    Latency is the slicer's, the bank's and the restorer's. With few channels, the way from the
+    slicer through the bank and back sets the rate.
+    """
 
     def __init__(
         self, design: FixedDecisionDirected, channels: int, clocks_per_sample: int
@@ -100,8 +115,10 @@ class DecisionDirected(Engine):
         # A channel has one sample under way at most, so `feedback` is never full.
         remembered = samples_layout({"estimate": design.formats["estimate"], "slips": _SLIPS})
         feedback = self.fifo("feedback", remembered, channels)
+        # 32 is more than the bank has under way at full rate.
         slips = self.fifo("slips", samples_layout({"slips": _SLIPS}), min(channels, 32))
 
+        # A sample waits for the bank's next tick, and the next one for the slicer's.
         to_bank = slicer.figures.latency + -slicer.figures.latency % bank.folding.interval
         loop = to_bank + bank.figures.latency + feedback.latency
         loop += -loop % clocks

@@ -8,16 +8,21 @@ from dataclasses import replace
 from amaranth import Cat
 
 from fadecore.hdl.blocks import flow
-from fadecore.hdl.blocks.datapath import Engine
+from fadecore.hdl.blocks.datapath import Datapath
 from fadecore.model.engines.resonator_bank.two_stage import FixedTwoStage
 
 from .bank import ResonatorBank, fold
 
 _SPARE_PLACES = 8
+"""A FIFO needs 6 places for its own latency at full rate; two more cover the wait for a tick."""
 
 
-class TwoStage(Engine):
-    """The banks are folded alike, so they keep in step."""
+class TwoStage(Datapath):
+    """One beat on `o` for each beat on `i`. The parameters are those of `ResonatorBank`.
+
+    The banks are folded alike, so they keep in step. Latency is the sum of theirs, and the estimate
+    waits in a FIFO for its prediction.
+    """
 
     def __init__(self, design: FixedTwoStage, channels: int, clocks_per_sample: int) -> None:
         super().__init__(design.formats["input"], design.outputs)
