@@ -16,23 +16,32 @@ from .pll import Pll, Setting
 from .synthesis.flows import Flow
 
 _BAUD_TOLERANCE = 0.015
+"""The stop bit is sampled 9.5 bits after the start edge, and may be off by half a bit: 5.3 % for
+both ends together. This leaves the rest to the host's UART and to sampling on clock edges."""
 _RESET_CLOCKS = 4096
-"""Block RAM on iCE40 is not ready until some microseconds after configuration."""
+"""Block RAM on iCE40 is not ready until some microseconds after configuration. This is 15 us at
+the fastest clock of its PLL, 275 MHz, and a power of two so that one bit ends the count."""
 
 
 @dataclass(frozen=True)
 class Board:
+    """A development board. Describe one in a file of its own, and list it in `registry`."""
+
     name: str
+    """What `--board` calls it."""
     platform: Callable[[], Any]
     """Makes the amaranth-boards platform, which must have a `uart` and `led`s."""
     flow: Flow
+    """Its FPGA, with package and speed grade."""
     pll: Pll
     pass_led: int
+    """The number of the platform's `led` that shows a passed self-test."""
     fail_led: int
-    loader_name: str
-    """What openFPGALoader calls it."""
-    held_high: tuple[tuple[str, str], ...] = ()
-    """Pins that the board needs high, each as a resource and its subsignal."""
+    loader_options: tuple[str, ...]
+    """What openFPGALoader needs to load it, short of the bitstream."""
+    pulled_up: tuple[tuple[str, str], ...] = ()
+    """Pins that must not get an unused pin's pull-down, each as a resource and its subsignal.
+    They are left undriven, with the pull-up that the platform gives them."""
 
     @property
     def input_mhz(self) -> float:
@@ -59,11 +68,17 @@ class Board:
 
 
 def uart_divisor(clock: Setting) -> int:
+    """Clocks in one bit."""
     return round(clock.mhz * 1e6 / protocol.BAUD)
 
 
 class Top(Elaboratable):
-    """`system` with a PLL, pins, and a reset that lasts until the PLL has long been locked."""
+    """The whole chip: `system` on the pins of `board`, with its PLL set to `clock`.
+
+    It has no ports of its own, and requests its pins from the platform. The reset ends
+    `_RESET_CLOCKS` + 3 clocks after the PLL locks (two to synchronise, one in the reset's
+    register), and starts again if the lock is lost.
+    """
 
     def __init__(self, board: Board, clock: Setting, system: System) -> None:
         self._board, self._clock, self._system = board, clock, system
@@ -92,9 +107,11 @@ class Top(Elaboratable):
             "pass_led": (platform.request("led", board.pass_led, dir="-"), system.passed),
             "fail_led": (platform.request("led", board.fail_led, dir="-"), system.failed),
         }
-        for resource, pin in board.held_high:
-            outputs[pin] = (getattr(platform.request(resource, dir="-"), pin), 1)
         for name, (port, value) in outputs.items():
             m.submodules[name] = buffer = io.Buffer("o", port)
             m.d.comb += buffer.o.eq(value)
+        requested = {name: platform.request(name, dir="-") for name in dict(board.pulled_up)}
+        for resource, pin in board.pulled_up:
+            m.submodules[pin] = buffer = io.Buffer("o", getattr(requested[resource], pin))
+            m.d.comb += [buffer.o.eq(1), buffer.oe.eq(0)]
         return m

@@ -13,5 +13,6 @@ ICEBREAKER = Board(
     pll=Ice40PadPll(),
     pass_led=1,
     fail_led=0,
-    loader_name="ice40_generic",
+    # It boots from flash, and would start the old bitstream after a write that did not take.
+    loader_options=("-b", "ice40_generic", "--verify"),
 )

@@ -1,5 +1,6 @@
 """Loading a bitstream with openFPGALoader."""
 
+import re
 import shutil
 import sysconfig
 from pathlib import Path
@@ -23,4 +24,12 @@ def find_loader() -> str:
 
 
 def program(loader: str, board: Board, bitstream: Path) -> None:
-    call([loader, "-b", board.loader_name, bitstream.absolute()])
+    """Load `bitstream`. On iCE40 the loader exits with 0 after a failure, and only prints it."""
+    path = bitstream.absolute()
+    printed = call([loader, *board.loader_options, path])
+    lines = printed.replace(str(path), "the bitstream").splitlines()
+    if complaints := [line for line in lines if re.search(r"(fail(ed)?|error)\b", line, re.I)]:
+        raise ToolError(
+            f"openFPGALoader failed ({'; '.join(line.strip() for line in complaints[-3:])}): "
+            "check the cable and the board's jumpers, and that its flash is not write-protected"
+        )
