@@ -5,11 +5,10 @@ and a path into the system's would silently lead there.
 """
 
 import contextlib
-import fcntl
 import functools
 import importlib.resources
-import importlib.util
 import json
+import os
 import re
 import sys
 from collections.abc import Mapping
@@ -17,6 +16,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import platformdirs
+from filelock import FileLock
 from jinja2 import PackageLoader
 
 from fadecore.boards.tools import call
@@ -44,11 +45,10 @@ def run_tool(tool: str, arguments: list[str], folder: Path) -> str:
 @functools.cache
 def _compile_once(tool: str) -> None:
     """A tool's first run compiles it into a cache file, which two runs at once would corrupt."""
-    package = importlib.util.find_spec(_PACKAGES[tool])
-    assert package is not None
-    with Path(str(package.origin)).open() as lock, contextlib.suppress(ToolError):
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        _call(tool, ["--version"], None)  # the real run reports any failure
+    cache = os.environ.get("YOWASP_CACHE_DIR") or platformdirs.user_cache_dir("YoWASP", False)
+    # A cache that cannot be written needs no lock, and the real run reports any other failure.
+    with contextlib.suppress(OSError, ToolError), FileLock(Path(cache, f"{tool}.lock")):
+        _call(tool, ["--version"], None)
 
 
 def _call(tool: str, arguments: list[str], folder: Path | None) -> str:
@@ -61,7 +61,7 @@ def synthesise(flow: Flow, folder: Path, top: str, reading: str, log: str) -> Ne
     """Run the Yosys commands `reading`, which load the sources, and synthesise `top`."""
     script = f"{reading}; {flow.synthesis} -top {top}; stat; write_json {top}.json"
     run_tool("yosys", ["-q", "-l", log, "-p", script], folder)
-    module = json.loads((folder / f"{top}.json").read_text())["modules"][top]
+    module = json.loads((folder / f"{top}.json").read_bytes())["modules"][top]
     module["cells"] = {
         n: cell for n, cell in module["cells"].items() if cell["type"] != "$scopeinfo"
     }
@@ -77,7 +77,7 @@ def link(top: Netlist, core: Netlist, path: Path) -> None:
 def cell_models(flow: Flow) -> str:
     """Verilog that models the flow's cells for simulation."""
     library = importlib.resources.files(_PACKAGES["yosys"]) / "share"
-    texts = [library.joinpath(*name.split("/")).read_text() for name in flow.cell_models]
+    texts = [library.joinpath(*name.split("/")).read_text("utf-8") for name in flow.cell_models]
     if flow.own_cell_models:
         texts.append(_TEMPLATES.get_template(flow.own_cell_models).render())
     return "\n".join(["`define NO_ICE40_DEFAULT_ASSIGNMENTS", "`define NO_INCLUDES", *texts])
@@ -122,7 +122,7 @@ def route(
         if no_room is None:
             raise
         return Routing(seed, failure=no_room[1])
-    reported = json.loads((folder / report).read_text())
+    reported = json.loads((folder / report).read_bytes())
     path = max(reported["critical_paths"], key=lambda p: (p["from"] == p["to"], _delay(p)))["path"]
     return Routing(
         seed,
