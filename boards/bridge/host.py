@@ -14,8 +14,11 @@ from fadecore.model.engines.fixed_design import FixedModel
 from . import protocol
 
 SILENCE_SECONDS = 2.0
+"""After which a board counts as silent: 30 times the longest wait for a rejection, 66 ms."""
 _QUIET_SECONDS = 0.15
+"""For a broken exchange to end: that wait, a whole reply (21 ms) and USB's latency (16 ms)."""
 _GREETINGS = 3
+"""One may end a request that was cut short, one may meet its rejection, and the third is clean."""
 
 
 class BoardModel(FixedModel):
@@ -57,8 +60,9 @@ class BoardModel(FixedModel):
             payload = inputs[start : start + step].tobytes()
             self._inputs_sent += len(payload) // inputs.shape[1]
             due = self._outputs_due(self._inputs_sent)
+            # Fetching all that is due empties the bridge's buffer for the next payload.
             while (owed := due - earlier - len(received) // size) > 0 or payload:
-                beats = min(owed, protocol.MOST_OUTPUT_BEATS)
+                beats = min(owed, protocol.MOST_OUTPUT_BYTES // size)
                 data, status = self._exchange(
                     protocol.request(protocol.DATA, payload, beats), beats * size
                 )
@@ -69,11 +73,9 @@ class BoardModel(FixedModel):
 
     def _outputs_due(self, inputs: int) -> int:
         """The beats that the core can give once it has taken this many."""
-        reference, channels = self._design.reference, self._design.spec.hardware.channels
-        batches, partial = divmod(inputs, channels * reference.shape.rows_in)
-        return batches * channels * reference.shape.rows_out + (
-            0 if reference.shape.is_blockwise else partial
-        )
+        shape, channels = self._design.shape, self._design.spec.hardware.channels
+        batches, partial = divmod(inputs, channels * shape.rows_in)
+        return batches * channels * shape.rows_out + (0 if shape.is_blockwise else partial)
 
     def _greet(self) -> None:
         """An interrupted run may have left the bridge in mid-frame, so HELLO gets a few tries."""

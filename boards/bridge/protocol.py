@@ -5,9 +5,11 @@
               REJECTED, status, CRC (2)
 
 The host sends one request and waits for its reply, which is the flow control: a request fits the
-bridge's buffer, and the bridge sends only what was asked for. HELLO resets the core, and its
-output is the design's identity. A request that is corrupt or cut short is rejected once the line
-has been idle. The CRC is CRC-16/XMODEM, high byte first.
+bridge's buffer, and the bridge sends only what was asked for. Outputs that are not
+asked for wait in the core, and further requests without input fetch them.
+
+HELLO resets the core, and its output is the design's identity. A request that is corrupt or cut
+short is rejected once the line has been idle. The CRC is CRC-16/XMODEM, high byte first.
 """
 
 import binascii
@@ -18,7 +20,10 @@ from fadecore.model import Design
 
 BAUD = 1_000_000
 BUFFER_BYTES = 1024
-MOST_OUTPUT_BEATS = 0xFFFF
+"""The bridge's buffer, and so the most input bytes in one request."""
+MOST_OUTPUT_BYTES = 2048
+"""In one reply. Nothing can pause a reply, so all of it must fit the serial driver's buffer while
+the host is busy elsewhere. That holds 4096 bytes on Linux and as pyserial sets it on Windows."""
 IDLE_BITS = 1 << 15
 """Bit times of silence that end a broken request: 33 ms, well over the gaps that USB leaves."""
 

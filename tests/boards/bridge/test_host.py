@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import itertools
 import os
 
 import numpy as np
@@ -69,11 +70,24 @@ def test_a_board_equals_the_model_run_after_run(shipped, plug_in, kind):
     assert run(shipped(kind), overload).overflow
 
 
-def test_outputs_past_one_replys_limit_come_in_several(shipped, plug_in, monkeypatch):
-    monkeypatch.setattr(protocol, "MOST_OUTPUT_BEATS", 7)
-    recording, folder = samples(shipped("spline"), 10), shipped("spline")
-    actual = run(folder, recording, engine="board", port=plug_in("spline").port)
+@pytest.mark.parametrize("kind", ["spline", *slow("bem")])
+def test_outputs_past_one_replys_limit_come_in_several(shipped, plug_in, monkeypatch, kind):
+    """The limit is less than one row here, and no whole number of beats."""
+    monkeypatch.setattr(protocol, "MOST_OUTPUT_BYTES", 11)
+    recording, folder = samples(shipped(kind), 10), shipped(kind)
+    actual = run(folder, recording, engine="board", port=plug_in(kind).port)
     np.testing.assert_array_equal(actual.estimate, run(folder, recording).estimate)
+
+
+def test_no_reply_is_more_than_a_serial_driver_holds(shipped, plug_in):
+    """With a stalled host, a whole reply waits in a buffer of 4096 bytes."""
+    folder, board, wire = shipped("spline"), plug_in("spline"), []
+    for direction in ("to board", "to host"):
+        board.damage[direction] = lambda _, byte, way=direction: wire.append(way) or [byte]
+    run(folder, samples(folder, 200), engine="board", port=board.port)
+    replies = [len(list(burst)) for way, burst in itertools.groupby(wire) if way == "to host"]
+    assert sum(replies) > 4096
+    assert max(replies) <= 2052
 
 
 @pytest.mark.parametrize(
