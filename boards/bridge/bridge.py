@@ -13,11 +13,27 @@ from .uart import Receiver, Transmitter
 
 
 class Bridge(wiring.Component):
-    """Input bytes pulse out on `input_byte` as they arrive; `outputs` are sent when asked for.
+    """Takes requests from a UART, and sends the replies.
 
-    `ends_beat` marks the last output byte of a beat. `restart` pulses for a HELLO. A byte that
-    arrives amid the outputs abandons them, so a new host can always take over. Bytes are so far
-    apart that every condition has a register.
+    A byte that arrives amid the outputs abandons them, so a new host can always take over. Bytes
+    are so far apart that every condition has a register.
+
+    Parameters:
+        divisor: Clocks in one bit.
+        identity: The output of a HELLO, `protocol.IDENTITY_BYTES` long.
+
+    Ports:
+        rx, tx: The serial lines.
+        input_byte, input_valid: Each input byte as it arrives, before the request's CRC is known.
+            `input_valid` is high for one clock, and cannot be stalled.
+        outputs: The core's output bytes, taken only as a request asks for them.
+        ends_beat: High while the byte of `outputs` is the last of its beat.
+        status: The status byte of each reply.
+        restart: High for one clock when a HELLO is accepted.
+
+    Latency: `input_valid` comes one clock after the UART's byte. A reply starts within 10 clocks
+    of the request's last byte. A rejection waits for `protocol.IDLE_BITS` bits of silence, rounded
+    up to a power of two of clocks.
     """
 
     def __init__(self, divisor: int, identity: bytes) -> None:
@@ -57,6 +73,7 @@ class Bridge(wiring.Component):
             self.outputs.ready.eq(0),
         ]
 
+        # With twice the range, the top bit sets at the first power of two that is long enough.
         silence = Signal(range(2 * protocol.IDLE_BITS * self._divisor))
         is_idle = silence[-1]
         with m.If(received):
@@ -68,13 +85,15 @@ class Bridge(wiring.Component):
         input_bytes, output_beats = header[:16], header[16:]
         is_hello, no_inputs, no_outputs, is_intact, may_send = (Signal() for _ in range(5))
         checksum = Signal(8)
+        # After a byte, `may_send` stays low until the transmitter and the CRC have both taken it.
         m.d.sync += [
             no_inputs.eq(input_bytes == 0),
             no_outputs.eq(output_beats == 0),
             is_intact.eq(crc.crc == 0),
             may_send.eq(transmitter.i.ready & ~transmitter.i.valid & ~sent & ~may_send),
         ]
-        # A few clocks after a byte, the registers above have caught up with it.
+        # A byte reaches `is_intact` in three clocks (`crc.data`, the CRC, the comparison), and
+        # `no_inputs` in two. The fourth is to spare.
         settling = Signal(4)
         m.d.sync += settling.eq(Cat(received, settling[:-1]))
         settled = settling[-1]

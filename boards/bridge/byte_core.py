@@ -10,9 +10,23 @@ from fadecore.model import Design
 
 
 class ByteCore(wiring.Component):
-    """Beats go lowest byte first, and `tlast` is made here. `restart` resets it a clock later.
+    """Joins bytes into the core's input beats, and splits its output beats, lowest byte first.
 
     Only registers face the core, so the bridge adds nothing to its critical paths.
+
+    Parameters:
+        design: Gives the Verilog module's name, the widths of its beats, and the channels in a
+            row, from which `tlast` is made here.
+
+    Ports:
+        i: Input bytes. It stalls while a whole beat waits for the core.
+        o: Output bytes, at most one in two clocks.
+        ends_beat: High while the byte of `o` is the last of its beat.
+        overflow: The core's own flag.
+        restart: Resets the core and both streams, one clock later.
+
+    Latency: the core's own and two clocks, one for the input beat's register and one for the
+    output byte's.
     """
 
     def __init__(self, design: Design) -> None:

@@ -13,12 +13,15 @@ from fadecore.hdl.blocks.flow import after
 from fadecore.hdl.packing import Beats
 
 COLUMNS = 3
-"""Channels take turns among this many columns of vectors. Being odd, it shows a wrong address."""
+"""Channel c plays column c modulo this. Being odd, it shows a wrong address bit."""
 
 
 @dataclass(frozen=True)
 class GoldenVectors:
-    """`inputs` is [row, column, byte], with `COLUMNS` columns. `checksum` is a CRC-32."""
+    """`inputs` is [row, column, byte], with `COLUMNS` columns.
+
+    The model answers them with `output_bytes` bytes, whose CRC-32 is `checksum`.
+    """
 
     inputs: Beats
     output_bytes: int
@@ -26,7 +29,14 @@ class GoldenVectors:
 
 
 class _Player(wiring.Component):
-    """Plays vectors as bytes, one every few clocks, and then sets `done`."""
+    """Plays `vectors`, [row, column, byte], from a ROM to each of `channels` channels.
+
+    Ports:
+        o: The bytes.
+        done: High once the last has been taken.
+
+    Latency: a byte is offered six clocks after the one before it was taken.
+    """
 
     def __init__(self, vectors: Beats, channels: int) -> None:
         self._vectors, self._channels = vectors, channels
@@ -50,6 +60,7 @@ class _Player(wiring.Component):
         padded = np.zeros((rows, 1 << len(column), 1 << len(byte.value)), np.uint8)
         padded[:, :columns, :size] = self._vectors
         m.submodules.rom = rom = Memory(shape=8, depth=padded.size, init=padded.ravel().tolist())
+        # After `moved`, the address, the ROM and `fetched` take a clock each; one is to spare.
         port, fetching = rom.read_port(), Signal(4, init=1)
         m.d.comb += port.addr.eq(Cat(byte.value, column, row.value))
         fetched = Signal(8, reset_less=True)
@@ -63,7 +74,21 @@ class _Player(wiring.Component):
 
 
 class SelfTest(wiring.Component):
-    """Runs once after reset. It ends with `passed` or `failed`; a dead core fails by a timeout."""
+    """Runs once after reset, and compares the CRC-32 of all the core's answers with the model's.
+
+    Parameters:
+        vectors: What to send, and what must come back.
+        channels: The core's channels.
+        patience: Clocks without an output byte after which the core counts as dead. It is rounded
+            up to a power of two, so that one bit of the counter says so.
+
+    Ports:
+        inputs: Bytes to the core, at most one in six clocks.
+        outputs: Bytes from the core, at most one in two clocks.
+        passed, failed: One of them rises at the end, and stays high until reset.
+
+    Latency: the verdict comes five clocks after the last output byte.
+    """
 
     def __init__(self, vectors: GoldenVectors, channels: int, patience: int) -> None:
         self._vectors, self._channels, self._patience = vectors, channels, patience
@@ -81,6 +106,8 @@ class SelfTest(wiring.Component):
         m.submodules.inputs = inputs = _Player(self._vectors.inputs, self._channels)
         m.submodules.checksum = checksum = crc.catalog.CRC32_ETHERNET(8).create()
         wiring.connect(m, inputs.o, wiring.flipped(self.inputs))
+        # `is_over` delays the verdict until the last byte has passed the CRC and the comparison,
+        # a clock each; one is to spare.
         takes, is_over, agrees = Signal(), Signal(3), Signal()
         waited = Signal(self._patience.bit_length() + 1)
         has_all = after(m, "answers", self._vectors.output_bytes, takes)

@@ -15,9 +15,23 @@ from .self_test import GoldenVectors, SelfTest
 
 
 class System(wiring.Component):
-    """The self-test has the core first, and the bridge afterwards. `divisor` is clocks per bit.
+    """The self-test has the core first, and the bridge afterwards.
 
-    `patience` is the clocks after which a core that has given no output counts as dead.
+        rx -> Bridge -> buffer -+-> ByteCore -+-> Bridge -> tx
+                      SelfTest -+             +-> SelfTest
+
+    Parameters:
+        design: The core, whose Verilog module must be linked in.
+        vectors, patience: As for `SelfTest`.
+        divisor: Clocks in one bit of the UART.
+
+    Ports:
+        rx, tx: The serial lines. `rx` is ignored until the self-test has ended.
+        passed, failed: The self-test's verdict.
+
+    Latency: inputs reach the core while their request is still arriving, and the reply follows
+    the request at once, so an exchange takes the line's time, 10 bits a byte, unless the core is
+    slower than that.
     """
 
     def __init__(self, design: Design, vectors: GoldenVectors, patience: int, divisor: int) -> None:

@@ -1,4 +1,4 @@
-"""A UART of 8 data bits, no parity and one stop bit. `divisor` is the clocks in one bit."""
+"""A UART of 8 data bits, lowest first, no parity and one stop bit. The line idles high."""
 
 from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import stream, wiring
@@ -18,7 +18,18 @@ def _bit_timer(m: Module, divisor: int, running: Value, first: int) -> Signal:
 
 
 class Receiver(wiring.Component):
-    """`received` pulses in the middle of the stop bit, with the byte in `data`."""
+    """Samples each bit once, in its middle. The stop bit's level is not checked: the CRC is.
+
+    Parameters:
+        divisor: Clocks in one bit, at least 8.
+
+    Ports:
+        line: The pin, which may change at any time.
+        data: The byte. It holds until the middle of the next start bit.
+        received: High for one clock when `data` is complete.
+
+    Latency: 9.5 bits and 3 clocks from the start edge to `received`.
+    """
 
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor
@@ -29,6 +40,7 @@ class Receiver(wiring.Component):
         m.submodules.synchroniser = FFSynchronizer(self.line, level, init=1)
         # One-hot: which of the start bit, the data bits and the stop bit is due.
         position, busy = Signal(10), Signal()
+        # Half a bit to the middle of the start bit, less the clock that `busy` takes to rise.
         tick = _bit_timer(m, self._divisor, busy, self._divisor // 2 - 1)
         m.d.sync += self.received.eq(0)
         with m.If(~busy):
@@ -45,7 +57,17 @@ class Receiver(wiring.Component):
 
 
 class Transmitter(wiring.Component):
-    """`i.ready` is a register, high while the line is idle."""
+    """Sends one byte at a time, with no buffer.
+
+    Parameters:
+        divisor: Clocks in one bit.
+
+    Ports:
+        i: The bytes. `ready` is high while the line is idle, and depends on a register alone.
+        line: The pin.
+
+    Latency: the start bit begins one clock after the transfer, and `ready` is back 10 bits later.
+    """
 
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor
@@ -54,6 +76,7 @@ class Transmitter(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         waiting, busy = Signal(9), Signal()
+        # The line follows a tick by one clock, so the first comes a clock short of a whole bit.
         tick = _bit_timer(m, self._divisor, busy, self._divisor - 1)
         m.d.comb += self.i.ready.eq(~busy)
         with m.If(~busy):

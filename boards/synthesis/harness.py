@@ -10,9 +10,21 @@ from fadecore.hdl.streams import Port
 
 
 class Harness(wiring.Component):
-    """Every port of the module has a register outside it. The first port is its clock.
+    """Puts a register outside every port, so that the paths through the ports are timed too.
 
-    Inputs are shifted in from one pin, and outputs are folded into a shift register.
+    It computes nothing of use, but every bit reaches a pin, so synthesis can remove none.
+
+    Parameters:
+        module: The name of the Verilog module.
+        ports: Its ports. The first is its clock.
+
+    Ports:
+        clock: The module's clock.
+        serial_in: Feeds the shift register from which all the module's inputs come.
+        serial_out: The end of a shift register into which all its outputs are XORed.
+
+    Latency: input bit n follows `serial_in` by n + 2 clocks, and of N output bits, bit n reaches
+    `serial_out` in N - n + 1.
     """
 
     def __init__(self, module: str, ports: Sequence[Port]) -> None:
