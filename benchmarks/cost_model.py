@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import nnls
 
+from fadecore.boards import synthesis
 from fadecore.boards.implementation import Implementation
 from fadecore.boards.synthesis.cost import estimate, lut_terms
 from fadecore.boards.synthesis.families import LutWeights, Resources
@@ -75,7 +76,10 @@ def synthesised(flow: Flow, verilog: str) -> Resources:
         (folder / "used").write_text(json.dumps(used))
         return folder / "used"
 
-    key = digest(flow.synthesis, repr(flow.cells), verilog)
+    packing = [
+        path.read_bytes() for path in sorted(Path(synthesis.__path__[0]).glob("*packing.py"))
+    ]
+    key = digest(flow.synthesis, repr(flow.cells), *packing, verilog)
     return Resources(*json.loads(cached("synthesis", key, synthesise).read_text()))
 
 

@@ -21,8 +21,8 @@ CORES = [
     ("ecp5 tracker, 1 clock", "tracker", 1, {"family": "ecp5"}, 122.88),
     ("ecp5 tracker, 16 clocks", "tracker", 16, {"family": "ecp5"}, 122.88),
     ("ecp5 spline, 1 clock", "cubic-spline", 1, {"family": "ecp5"}, 150),
-    ("icebreaker tracker, 48 clocks", "tracker", 48, {"board": "icebreaker"}, 36),
-    ("icebreaker spline, 4 clocks", "cubic-spline", 4, {"board": "icebreaker"}, 36),
+    ("icebreaker tracker, 48 clocks", "tracker", 48, {"board": "icebreaker"}, 40),
+    ("icebreaker spline, 4 clocks", "cubic-spline", 4, {"board": "icebreaker"}, 40),
     ("xilinx7 tracker, 1 clock", "tracker", 1, {"family": "xilinx7"}, None),
     ("xilinx7 spline, 1 clock", "cubic-spline", 1, {"family": "xilinx7"}, None),
 ]

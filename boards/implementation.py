@@ -20,10 +20,13 @@ _LINKED = "linked.json"
 
 
 class Implementation:
-    """Constructing one synthesises the core alone. Then give it a top level, and `route`."""
+    """Constructing one synthesises the core alone. Then give it a top level, and `route`.
+
+    `name` is the top module of `verilog`. With `pack`, flip-flops move into the hard blocks.
+    """
 
     def __init__(self, flow: Flow, folder: Path, name: str, verilog: str, *, pack: bool) -> None:
-        self.flow, self.folder, self._pack = flow, folder, pack
+        self.flow, self.folder, self.pack = flow, folder, pack
         (folder / "core.v").write_text(verilog, encoding="utf-8")
         self.core = self._synthesise(name, "read_verilog core.v", "yosys-core.log")
         self.top: Netlist | None = None
@@ -50,12 +53,17 @@ class Implementation:
         self._add_top(name, files[f"{name}.il"])
 
     def route(self, mhz: float, seeds: Sequence[int]) -> list[Routing]:
+        """Place and route for a clock of `mhz`, once with each seed, side by side."""
         router = self.flow.router
         assert router is not None
+        assert self.top is not None
+        limits = [*router.block_limits(self.core), *router.block_limits(self.top)]
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             return list(
                 pool.map(
-                    lambda seed: route(router, self.folder, _LINKED, self.pin_file, mhz, seed),
+                    lambda seed: route(
+                        router, self.folder, _LINKED, self.pin_file, mhz, seed, limits
+                    ),
                     seeds,
                 )
             )
@@ -68,6 +76,6 @@ class Implementation:
 
     def _synthesise(self, name: str, reading: str, log: str) -> Netlist:
         netlist = synthesise(self.flow, self.folder, name, reading, log)
-        if self._pack and self.flow.pack_registers:
+        if self.pack and self.flow.pack_registers:
             self.flow.pack_registers(netlist)
         return netlist

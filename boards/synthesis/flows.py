@@ -1,16 +1,18 @@
 """How each device goes through Yosys and nextpnr, and how to read what they report."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-from . import families
-from .ecp5_packing import pack_registers
+from . import ecp5_packing, ecp5_timing, families, ice40_packing, ice40_timing
 from .families import Family, Resources
 from .netlist import Netlist
+from .timing import Limit
 
 
 @dataclass(frozen=True)
 class Router:
+    """How nextpnr places, routes and times a device, and what makes its bitstream."""
+
     tool: str
     options: tuple[str, ...]
     """The device, its package and its speed grade."""
@@ -23,13 +25,21 @@ class Router:
     packer: tuple[str, ...]
     bitstream_suffix: str
     usual_mhz: float
+    """The default clock: one that the example cores meet with a margin."""
+    retime: Callable[[str, Netlist], Limit] | None = None
+    """Times the SDF and the routed netlist anew, where nextpnr has wrong delays."""
+    block_limits: Callable[[Netlist], Iterable[Limit]] = lambda netlist: ()
+    """The hard blocks' own limits, where nextpnr does not check them."""
 
 
 @dataclass(frozen=True)
 class Flow:
+    """One device of a `family`. Without a `router` it is synthesised only."""
+
     family: Family
     device: str
     synthesis: str
+    """The Yosys command."""
     cells: Mapping[str, Resources]
     """What one cell takes, by the start of its type."""
     cell_models: tuple[str, ...]
@@ -39,6 +49,7 @@ class Flow:
     own_cell_models: str | None = None
     """A template, for cells that Yosys has no model of."""
     unmodelled: tuple[str, ...] = ()
+    """Cells without any model: a netlist that has one cannot be simulated."""
 
     def resources(self, netlist: Netlist) -> Resources:
         totals = [0, 0, 0, 0]
@@ -69,7 +80,7 @@ ECP5_85F = Flow(
     },
     cell_models=("ecp5/common_sim.vh", "ecp5/ccu2c_sim.vh"),
     own_cell_models="ecp5_cells.v.j2",
-    pack_registers=pack_registers,
+    pack_registers=ecp5_packing.pack_registers,
     router=Router(
         tool="nextpnr-ecp5",
         options=("--85k", "--package", "CABGA381", "--speed", "6"),
@@ -79,6 +90,7 @@ ECP5_85F = Flow(
         packer=("ecppack", "--compress"),
         bitstream_suffix=".bit",
         usual_mhz=125,
+        block_limits=ecp5_timing.block_limits,
     ),
 )
 ICE40_UP5K = Flow(
@@ -87,6 +99,7 @@ ICE40_UP5K = Flow(
     synthesis="synth_ice40 -dsp",
     cells={"SB_LUT4": _luts(1), "SB_DFF": _FLIP_FLOP, "SB_MAC16": _DSP, "SB_RAM40": _RAM},
     cell_models=("ice40/cells_sim.v",),
+    pack_registers=ice40_packing.pack_registers,
     router=Router(
         tool="nextpnr-ice40",
         options=("--up5k", "--package", "sg48"),
@@ -96,6 +109,7 @@ ICE40_UP5K = Flow(
         packer=("icepack",),
         bitstream_suffix=".bin",
         usual_mhz=36,
+        retime=ice40_timing.retime,
     ),
 )
 XILINX7 = Flow(

@@ -10,7 +10,19 @@ Bit = int | str
 Cell = dict[str, Any]
 
 
+def setting(cell: Cell, parameter: str) -> int:
+    """A numeric parameter, which is 0 unless it is given."""
+    return int(cell["parameters"].get(parameter, "0"), 2)
+
+
+def connect(cell: Cell, port: str, bit: Bit, direction: str = "input") -> None:
+    cell["connections"][port] = [bit]
+    cell["port_directions"][port] = direction
+
+
 class Netlist:
+    """`module` is the JSON itself, and changes to `cells` are changes to it."""
+
     def __init__(self, name: str, module: dict[str, Any]) -> None:
         self.name, self.module = name, module
         self.cells: dict[str, Cell] = module["cells"]
@@ -18,6 +30,9 @@ class Netlist:
 
     def cell_counts(self) -> Counter[str]:
         return Counter(cell["type"] for cell in self.cells.values())
+
+    def of_type(self, kind: str) -> list[Cell]:
+        return [cell for cell in self.cells.values() if cell["type"] == kind]
 
     def pins(self, direction: str) -> Iterator[tuple[Bit, str, str]]:
         """Each connected pin of that direction: its net, its cell's name, and its port."""

@@ -30,8 +30,9 @@ def build(options: Namespace) -> Report:
     if check := results.get("netlist_simulation"):
         lines.append(f"netlist against the model: {check['result']} ({check['detail']})")
     if results["routed"]:
+        target = "the board runs at" if results["board"] else "asked for"
         lines.append(
-            f"highest clock: {results['max_clock_mhz']} MHz (asked for {results['clock_mhz']:g}), "
+            f"highest clock: {results['max_clock_mhz']} MHz ({target} {results['clock_mhz']:g}), "
             f"{results['max_samples_per_second'] / 1e6:.4g} million samples/s"
         )
     lines.append(f"wrote the logs, build.json and the datasheet to {options.output}")

@@ -40,8 +40,9 @@ from .verify import SEED_RULE
 
 FORMAT_VERSION = 1
 _CLOCK_RULE = Rule("the clock in MHz", 1, 1000)
-_SAFE_SHARE = 0.9
-"""Of a clock that one placement has reached, for the next."""
+_LIKELY_SHARE, _SAFE_SHARE = 0.97, 0.9
+"""Of a clock that one placement has reached, for the next, which will differ: seeds spread by up to
+a tenth. The first is for advice, and the second for the one retry."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,11 @@ def build(
 
     `folder` gets all that `generate` writes, the tools' logs, `build.json`, and a bitstream if the
     design fits, equals the model after synthesis, and meets timing with one of the `seeds`.
+    Timing includes the delays and limits of the hard blocks that nextpnr leaves out.
+
+    `clock_mhz` is the clock to meet, which a board rounds up to one that it can make.
+    `pack_registers` moves flip-flops into DSP blocks and RAMs. `program` loads the bitstream.
+    `simulator` is for the netlist check, and `force` overwrites files that fadecore did not write.
     """
     if (board is None) == (family is None):
         raise InputError("give a board for a bitstream, or else a family for the core alone")
@@ -154,6 +160,11 @@ class _Run:
             # A symbol rate that no clock can serve fails like any other that is too high.
             self._clock = board.clock(clock_mhz or min(self._mhz, board.clocks()[-1].mhz))
             self._mhz = self._clock.mhz
+            if clock_mhz and not math.isclose(self._mhz, clock_mhz, abs_tol=1e-3):
+                self.warnings.append(
+                    f"{board.name} cannot make {clock_mhz:g} MHz within the limits of its PLL and "
+                    f"UART, so the clock is the next above, {self._mhz:g} MHz"
+                )
         if clock_mhz and flow.router and self._mhz < self._needed_mhz:
             self.warnings.append(
                 f"at {self._mhz:g} MHz the core is too slow for the spec's symbol rate, "
@@ -203,6 +214,7 @@ class _Run:
         self.results["total"] = implementation.resources._asdict()
 
     def _route(self, implementation: Implementation, seeds: list[int]) -> str | None:
+        """If a default clock is missed and the symbol rate needs less, it tries once more."""
         core, family = self._core, self._flow.family
         log.info("placing and routing for %g MHz", self._mhz)
         routings = implementation.route(self._mhz, seeds)
@@ -213,7 +225,7 @@ class _Run:
         self._record(routings)
         if self.best.mhz >= self._mhz:
             return None
-        reachable = self.best.mhz * 0.97  # the next placement will differ
+        reachable = self.best.mhz * _LIKELY_SHARE
         if self._board:
             reachable = max([0, *(c.mhz for c in self._board.clocks() if c.mhz <= reachable)])
         if self._may_slow_down and reachable >= self._needed_mhz:
@@ -227,7 +239,14 @@ class _Run:
             self._mhz = self._clock.mhz
             self._add_board(implementation, self._board)
             return self._route(implementation, seeds)
-        remedy = build_advice.faster(core.design, family, reachable, self._needed_mhz)
+        remedy = build_advice.faster(
+            core.design,
+            family,
+            self.best,
+            reachable,
+            self._needed_mhz,
+            is_packed=implementation.pack,
+        )
         return f"it misses timing, with {self.best.mhz:.1f} of {self._mhz:g} MHz: {remedy}"
 
     def _record(self, routings: list[Routing]) -> None:

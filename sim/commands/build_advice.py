@@ -5,6 +5,7 @@ import math
 
 from fadecore.boards.synthesis.cost import estimate
 from fadecore.boards.synthesis.families import Family, Resources
+from fadecore.boards.synthesis.toolchain import Routing
 from fadecore.hdl.core import take_inventory
 from fadecore.model import Design
 
@@ -60,7 +61,15 @@ def smaller(design: Design, family: Family, used: Resources, *, is_studied: bool
     return f"{shorten}, or choose a larger device"
 
 
-def faster(design: Design, family: Family, reached_mhz: float, needed_mhz: float) -> str:
+def faster(
+    design: Design,
+    family: Family,
+    best: Routing,
+    reached_mhz: float,
+    needed_mhz: float,
+    *,
+    is_packed: bool,
+) -> str:
     """What to do about a missed clock. `reached_mhz` is the fastest that can be asked for."""
     remedies = []
     if reached_mhz >= needed_mhz:
@@ -69,6 +78,10 @@ def faster(design: Design, family: Family, reached_mhz: float, needed_mhz: float
         remedies.append("lower hardware.clocks_per_sample")
     else:
         remedies.append("lower channel.symbol_rate, or spread hardware.channels over more cores")
+    if best.is_block_limited:
+        return f"{remedies[0]}. No placement can pass the limit of {best.critical_path}"
+    if not is_packed:
+        remedies.append("leave out --no-register-packing")
     multipliers = take_inventory(design).multipliers
     if any(max(m.data_bits, m.factor_bits) > family.dsp.wide for m in multipliers):
         remedies.append(

@@ -1,4 +1,6 @@
 import contextlib
+import functools
+import importlib
 import json
 import os
 import re
@@ -14,6 +16,7 @@ from fadecore.boards import implementation
 from fadecore.boards.bridge import host
 from fadecore.boards.registry import BOARDS
 from fadecore.boards.synthesis import toolchain
+from fadecore.boards.synthesis.netlist import Netlist
 from fadecore.model import Fading, InputError, ToolError
 from fadecore.sim import build, generate, run
 from fadecore.sim.generated import GeneratedCore
@@ -97,13 +100,13 @@ def test_a_bitstream_whose_netlist_passes_its_self_test_and_serves_the_host(
     assert built.failure is None
     assert bytes.fromhex(preamble) in built.bitstream.read_bytes()[:200]
     assert (tools / "arguments").read_text().splitlines() == [
-        "-b",
-        BOARDS[board].loader_name,
+        *BOARDS[board].loader_options,
         str(built.bitstream),
     ]
     assert (results["core"]["dsps"], results["core"]["rams"]) == (dsps, rams)
     assert results["netlist_simulation"]["result"] == "equal"
-    assert f"{results['max_clock_mhz']:.2f} MHz (PASS" in (folder / "nextpnr-seed1.log").read_text()
+    logged = re.findall(r"([\d.]+) MHz(?: \(PASS|, by)", (folder / "nextpnr-seed1.log").read_text())
+    assert float(logged[-1]) == results["max_clock_mhz"] >= results["clock_mhz"]
     assert f"{results['max_clock_mhz']} MHz" in (folder / "datasheet.html").read_text()
 
     core = GeneratedCore.of(folder)
@@ -189,6 +192,85 @@ def test_a_miscompiled_netlist_gets_no_bitstream(cli, tmp_path, monkeypatch):
     assert "netlist differs from the model" in build_by_command(
         cli, tmp_path, spec, "--board", "icebreaker"
     )
+
+
+@functools.cache
+def holding_core(rate):
+    channel = {"symbol_rate": rate, "doppler": rate / 100}
+    return GeneratedCore.of(spline_spec(kind="hold", channel=channel))
+
+
+@pytest.fixture
+def scripted(tmp_path, monkeypatch):
+    """Builds with stand-ins for the tools, whose placements reach the given clocks in order.
+
+    It also returns the clock asked of each placement, with the top level that was placed.
+    """
+
+    def build_reaching(clocks, rate=1000, is_block_limited=False, **options):
+        clocks, placed = iter(clocks), []
+
+        def route(router, folder, design, pins, mhz, seed, limits):
+            placed.append((mhz, (folder / "top.il").read_text()))
+            reached = next(clocks)
+            return toolchain.Routing(seed, reached, {}, "a RAM", is_block_limited=is_block_limited)
+
+        def synthesise(flow, folder, top, reading, log):
+            return Netlist(top, {"cells": {}, "ports": {}})
+
+        command = importlib.import_module("fadecore.sim.commands.build")
+        monkeypatch.setattr(implementation, "synthesise", synthesise)
+        monkeypatch.setattr(implementation, "route", route)
+        monkeypatch.setattr(command, "check_netlist", lambda *_: {"result": "equal", "detail": ""})
+        monkeypatch.setattr(command, "pack_bitstream", lambda *_: b"bits")
+        monkeypatch.setattr(command, "core_files", lambda core, products, results: products)
+        core = holding_core(rate)
+        monkeypatch.setattr(GeneratedCore, "build", lambda design: core)
+        return build(core.design, tmp_path, **options), placed
+
+    return build_reaching
+
+
+def test_a_missed_default_clock_is_built_again_at_a_lower_one(scripted, monkeypatch):
+    divisors, command = [], importlib.import_module("fadecore.sim.commands.build")
+    system = command.System
+    monkeypatch.setattr(command, "System", lambda *a: divisors.append(a[-1]) or system(*a))
+    built, placed = scripted([112, 104], board="ulx3s-85f")
+    assert [mhz for mhz, _ in placed] == divisors == [125, 100]
+    for (_, top), multiple in zip(placed, (5, 4), strict=True):  # of the 25 MHz oscillator
+        assert f"parameter \\CLKFB_DIV {multiple}\n" in top
+    assert (built.results["clock_mhz"], built.results["max_clock_mhz"]) == (100, 104)
+    assert built.bitstream.exists()
+    assert "misses the usual 125 MHz" in built.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("clocks", "options", "message"),
+    [
+        ([112, 99], {}, "with 99.0 of 100 MHz"),
+        ([112], {"clock_mhz": 125}, "with 112.0 of 125 MHz: pass --clock-mhz 108.33,"),
+        ([112], {"rate": 120e6}, "with 112.0 of 125 MHz: lower channel.symbol_rate"),
+        ([212], {"clock_mhz": 225, "is_block_limited": True}, "can pass the limit of a RAM"),
+    ],
+    ids=["missed twice", "asked for", "needed", "a block's limit"],
+)
+def test_a_clock_that_cannot_be_lowered_gives_no_bitstream(scripted, clocks, options, message):
+    built, placed = scripted(clocks, board="ulx3s-85f", **options)
+    assert message in built.failure
+    assert (len(placed), built.bitstream) == (len(clocks), None)
+
+
+@pytest.mark.parametrize(("asked", "warned"), [(110, []), (122.88, ["122.917 MHz"])])
+def test_a_clock_that_the_pll_cannot_make_is_rounded_up_with_a_warning(scripted, asked, warned):
+    built, _ = scripted([130], board="ulx3s-85f", clock_mhz=asked)
+    assert built.passed
+    assert [text.split(", ")[-1] for text in built.warnings if "PLL" in text] == warned
+
+
+def test_a_core_alone_keeps_its_best_placement_at_a_lower_clock(scripted):
+    built, placed = scripted([30, 34, 32], family="ice40", seeds=[1, 2, 3])
+    assert (built.passed, len(placed)) == (True, 3)
+    assert (built.results["clock_mhz"], built.results["max_clock_mhz"]) == (30, 34)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,100 @@
+import copy
+import itertools
+
+import pytest
+
+from fadecore.boards.synthesis.flows import ECP5_85F, ICE40_UP5K
+from fadecore.boards.synthesis.netlist import Netlist
+from fadecore.boards.synthesis.toolchain import cell_models
+from fadecore.boards.tools import call
+
+CLOCK, CONTROL = 2, 3
+A, B, Y = [*range(10, 26)], [*range(30, 46)], [*range(50, 82)]
+BENCH = """
+module bench;
+    reg clk = 0, control;
+    reg [15:0] a, b;
+    wire [31:0] expected, actual;
+    plain plain (clk, control, a, b, expected);
+    moved moved (clk, control, a, b, actual);
+    initial repeat (200) begin
+        {a, b} = $random; control = $random;
+        #1 clk = 1; #1 clk = 0; $display("%d %d", expected, actual);
+    end
+endmodule
+"""
+
+
+def cell(kind, outputs, parameters=(), **connections):
+    return {
+        "type": kind,
+        "parameters": dict(parameters),
+        "connections": connections,
+        "port_directions": {p: "output" if p in outputs else "input" for p in connections},
+    }
+
+
+def multiplier(b_kinds, y_kind):
+    """y = a b + 5, with flip-flops of these kinds on b and y, and plain ones on a."""
+    cells, nets = {}, itertools.count(100)
+
+    def flip_flop(kind, data, output):
+        extra = {"SB_DFFSR": "R", "SB_DFFSS": "S", "SB_DFFE": "E"}
+        control = {extra[kind]: [CONTROL]} if kind in extra else {}
+        cells[f"to {output}"] = cell(kind, "Q", C=[CLOCK], D=[data], Q=[output], **control)
+        return output
+
+    a = [flip_flop("SB_DFF", bit, next(nets)) for bit in A]
+    b = [flip_flop(kind, bit, next(nets)) for kind, bit in zip(itertools.cycle(b_kinds), B[1:])]
+    total = [next(nets) for _ in Y]
+    for data, output in zip(total, Y, strict=True):
+        flip_flop(y_kind, data, output)
+    halves = ("TOP", "BOT")
+    adding = {
+        f"{h}ADDSUB_{k}INPUT": v for h in halves for k, v in (("LOWER", "10"), ("UPPER", "1"))
+    }
+    idle = {f"{stem}{half}": ["0"] for stem in ("OLOAD", "ADDSUB") for half in halves}
+    operands = {"A": a, "B": ["1", *b], "C": ["0"] * 16, "D": list(f"{5:016b}"[::-1])}
+    cells["dsp"] = cell("SB_MAC16", "O", adding, CLK=["0"], CE=["0"], O=total, **operands, **idle)
+    bits = {"clk": [CLOCK], "control": [CONTROL], "a": A, "b": B, "y": Y}
+    ports = {n: {"direction": "output" if n == "y" else "input", "bits": bits[n]} for n in bits}
+    return {"cells": cells, "ports": ports}
+
+
+@pytest.mark.icarus
+@pytest.mark.parametrize(
+    ("b_kinds", "y_kind", "left"),
+    [
+        (["SB_DFF", "SB_DFFSR", "SB_DFFSS"], "SB_DFF", 0),
+        (["SB_DFF", "SB_DFFE"], "SB_DFF", 15),
+        (["SB_DFF"], "SB_DFFSR", 32),
+    ],
+)
+def test_ice40_flip_flops_move_into_the_dsp_where_the_function_stays(
+    b_kinds, y_kind, left, tmp_path
+):
+    module = multiplier(b_kinds, y_kind)
+    plain, moved = Netlist("plain", module), Netlist("moved", copy.deepcopy(module))
+    ICE40_UP5K.pack_registers(moved)
+    assert ICE40_UP5K.resources(moved).flip_flops == left
+
+    sources = [BENCH, plain.to_verilog(), moved.to_verilog(), cell_models(ICE40_UP5K)]
+    (tmp_path / "all.v").write_text("\n".join(sources))
+    call(["iverilog", "-g2012", "-s", "bench", "all.v"], tmp_path)
+    # The first clock still shows power-up values.
+    lines = call(["vvp", "a.out"], tmp_path).splitlines()[1:]
+    expected, actual = zip(*(map(int, line.split()) for line in lines), strict=True)
+    assert actual == expected
+    assert len(set(expected)) > 50
+
+
+@pytest.mark.parametrize(
+    ("write", "is_read", "mode"),
+    [("0", True, "NORMAL"), (CONTROL, False, "NORMAL"), (CONTROL, True, "READBEFOREWRITE")],
+)
+def test_an_ecp5_ram_reads_before_writing_only_where_a_port_does_both(write, is_read, mode):
+    parameters = {"WRITEMODE_A": "READBEFOREWRITE", "DATA_WIDTH_B": "10010"}
+    ram = cell("DP16KD", ["DOA0"], parameters, WEA=[write], DOA0=[10])
+    ports = {"y": {"direction": "output", "bits": [10 if is_read else 11]}}
+    ECP5_85F.pack_registers(Netlist("dut", {"cells": {"ram": ram}, "ports": ports}))
+    assert ram["parameters"]["WRITEMODE_A"] == mode
