@@ -15,18 +15,20 @@ _MARKS = (
 _MAX_BYTES = 64 << 20
 
 
-def read_text(path: Path, most_bytes: int = _MAX_BYTES) -> str:
+def read_text(path: Path, most_bytes: int = _MAX_BYTES, name: str | None = None) -> str:
+    """A file's text, as `decode` gives it. Messages call the file `name`, or else by its path."""
+    name = name or str(path)
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {name}: {error.strerror}") from None
     if len(data) > most_bytes:
         raise InputError(
-            f"{path} is too large to be read as text, at over {most_bytes >> 20} MB: check the "
+            f"{name} is too large to be read as text, at over {most_bytes >> 20} MB: check the "
             "arguments, or use a binary format"
         )
-    return decode(data, str(path))
+    return decode(data, name)
 
 
 def decode(data: bytes, name: str) -> str:

@@ -1,59 +1,65 @@
-"""What every reader finds in a file: an array of numbers as stored, not yet interpreted."""
+"""What a file format provides: a reader that finds an array, and perhaps a writer."""
 
+import contextlib
 import math
-import os
-import shutil
-import tempfile
-import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, Literal, NamedTuple
+from typing import IO, Any, NamedTuple, Self
 
 import numpy as np
 
 from fadecore.model import InputError
-from fadecore.model.keys import hint
+
+from .names import role
 
 Index = tuple[slice, ...]
+Fetch = Callable[[Index], np.ndarray]
+"""Reads a part of an array from its file."""
+
+_SAMPLES_AT_ONCE = 1 << 18
+_BREAKS_NAMED = 3
 
 
-class Choices(NamedTuple):
-    """What the user has said about a file."""
+class ReadOptions(NamedTuple):
+    """What the user has said about a file: the checked arguments of `open_recording`."""
 
     variable: str | None
-    columns: Sequence[str] | None
+    columns: tuple[str, ...] | None
     channels: int
     iq_pairs: bool
+    time_axis: int | None
 
 
 @dataclass(frozen=True)
 class FileArray:
-    """`parts(index)` is the real and the imaginary part there; the latter is None if it is real.
-
-    `number` is the type that the values stand for, which decides how integers are scaled.
-    """
+    """An array of numbers as a file holds it: not yet read, scaled or transposed."""
 
     shape: tuple[int, ...]
-    number: np.dtype[Any]
+    dtype: np.dtype[Any]
+    """The type that the values stand for, which decides how integers are scaled."""
     is_complex: bool
     parts: Callable[[Index], tuple[np.ndarray, np.ndarray | None]]
+    """The real and the imaginary part at an index; the latter is None if the array is real."""
     sample_rate: float | None = None
-    has_fixed_axes: bool = False
-    """Whether the format itself says that time comes first."""
+    """In Hz, if the file states it."""
+    time_axis: int | None = None
+    """If the format or the file settles it."""
+    zero_code: float | None = None
+    """The integer that stands for zero, if that is not the type's own: 0, or 2^(n-1) unsigned."""
     files: tuple[Path, ...] = ()
     """Any that it is read from besides the one named."""
+    warnings: tuple[str, ...] = ()
+    """Each is shown after the file's name and a colon, as a reader's errors are."""
 
     @classmethod
-    def of(
-        cls,
-        fetch: Callable[[Index], np.ndarray],
-        shape: tuple[int, ...],
-        dtype: np.dtype[Any],
-        **more: Any,
-    ) -> "FileArray":
+    def of(cls, fetch: Fetch, shape: tuple[int, ...], dtype: np.dtype[Any], **more: Any) -> Self:
         """From values that are real, complex, or records of a real and an imaginary part."""
-        fields = dtype.names if dtype.names and len(dtype.names) == 2 else None
+        fields = dtype.names if is_iq_record(dtype) else None
+        if fields and {"polar", "index"} & {role(field) for field in fields if field}:
+            raise InputError(f"its records hold {' and '.join(fields)}: save I and Q")
+        if fields and (role(fields[0]) == "imaginary" or fields == ("i", "r")):
+            fields = fields[::-1]
 
         def parts(index: Index) -> tuple[np.ndarray, np.ndarray | None]:
             values = fetch(index)
@@ -65,58 +71,94 @@ class FileArray:
             shape, dtype[0] if fields else dtype, bool(fields) or dtype.kind == "c", parts, **more
         )
 
-
-class Unpacked(os.PathLike[str]):
-    """A temporary file for what is compressed. It lasts for as long as anything refers to it."""
-
-    def __init__(self, source: IO[bytes]) -> None:
-        handle, self._path = tempfile.mkstemp(prefix="fadecore-")
-        weakref.finalize(self, os.unlink, self._path)
-        with os.fdopen(handle, "wb") as file:
-            shutil.copyfileobj(source, file, 1 << 20)
-
-    def __fspath__(self) -> str:
-        return self._path
+    @classmethod
+    def in_memory(cls, values: np.ndarray, **more: Any) -> Self:
+        return cls.of(values.__getitem__, values.shape, values.dtype, **more)
 
 
-def mapped(
-    path: os.PathLike[str],
-    dtype: np.dtype[Any],
-    shape: tuple[int, ...],
-    offset: int = 0,
-    order: Literal["C", "F"] = "C",
-) -> Callable[[Index], np.ndarray]:
-    """Reads parts of an array that lies in a file as it is."""
-    if (missing := offset + dtype.itemsize * math.prod(shape) - os.path.getsize(path)) > 0:  # noqa: PTH202
-        raise InputError(f"it is cut short: its header promises {missing} more bytes than it holds")
-
-    def fetch(index: Index) -> np.ndarray:
-        # A mapping that stayed open would count the whole file against the process's memory.
-        return np.array(np.memmap(os.fspath(path), dtype, "r", offset, shape, order)[index])
-
-    return fetch
+def is_iq_record(dtype: np.dtype[Any]) -> bool:
+    """Whether `dtype` has just two fields, each a real number."""
+    return len(dtype.names or ()) == 2 and {dtype[0].kind, dtype[1].kind} <= set("iuf")
 
 
-def whole_rows(size: int, row_bytes: int) -> int:
-    rows, rest = divmod(size, row_bytes)
-    if rest:
-        raise InputError(
-            f"it is cut short, or of another type: after row {rows} it ends with {rest} of a row's "
-            f"{row_bytes} bytes"
-        )
-    return rows
+class ResultArray(NamedTuple):
+    """One output of a run, about to be written."""
+
+    path: Path
+    name: str
+    """Such as "estimate"."""
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    """Little-endian float64 or complex128."""
+    sample_rate: float
+
+    @property
+    def channels(self) -> int:
+        return math.prod(self.shape[1:])
+
+    def chunks(self, rows: IO[bytes]) -> Iterator[np.ndarray]:
+        """[row, channel], from the plain file that holds all the rows."""
+        rows.seek(0)
+        size = self.dtype.itemsize * self.channels * max(1, _SAMPLES_AT_ONCE // self.channels)
+        while data := rows.read(size):
+            yield np.frombuffer(data, self.dtype).reshape(-1, self.channels)
 
 
-def choose_variable(candidates: dict[str, bool], wanted: str | None) -> str:
-    """`candidates` says of each variable whether it is a complex array."""
-    names = ", ".join(candidates) or "none"
-    if wanted is not None:
-        if wanted not in candidates:
-            raise InputError(
-                f"it has no numeric variable {wanted!r}{hint(wanted, candidates)}: it has {names}"
-            )
-        return wanted
-    likely = [name for name, is_likely in candidates.items() if is_likely] or list(candidates)
-    if len(likely) != 1:
-        raise InputError(f"its numeric variables are {names}: choose one with --variable NAME")
-    return likely[0]
+class WritePlan(NamedTuple):
+    """How a result gets to `path`: as `header` and then the plain rows, or through `convert`."""
+
+    path: Path
+    header: bytes = b""
+    convert: Callable[[IO[bytes], IO[bytes]], None] | None = None
+    """Takes a file of all the plain rows, and the file to write."""
+    companions: tuple[tuple[Path, str], ...] = ()
+    """Text files that go with it."""
+
+
+class FileFormat(NamedTuple):
+    """A format, for `registry.FILE_FORMATS`."""
+
+    endings: tuple[str, ...]
+    """Of a file's name, without the first dot. They are also the values of `--format`."""
+    read: Callable[[Path, ReadOptions], FileArray]
+    """Raises an InputError about "it" for a bad file; the caller adds the file's name."""
+    write: Callable[[ResultArray], WritePlan] | None = None
+    signature: bytes | None = None
+    """A regular expression for first bytes that prove the format, whatever the file's name."""
+    options: tuple[str, ...] = ()
+    """Which of "variable", "columns" and "channels" its reader uses."""
+
+
+@contextlib.contextmanager
+def damaged_if(*errors: type[Exception]) -> Iterator[None]:
+    """Blame the file for these errors, which a library raises on bad content.
+
+    Wrap the library's call alone, so that a fault of ours is never blamed on the file.
+    """
+    try:
+        yield
+    except errors as error:
+        if isinstance(error, InputError) or getattr(error, "errno", None):
+            raise  # already explained, or the system's failure and not the content's
+        raise InputError(f"it is damaged, cut short or of another format ({error})") from None
+
+
+def break_warnings(breaks: Sequence[tuple[int, str]]) -> tuple[str, ...]:
+    """One warning for all the places where a recording is not continuous.
+
+    Each break is the first row after it, counted from 0, and what happened.
+    """
+    if not breaks:
+        return ()
+    named = [f"at row {row}, {what}" for row, what in breaks[:_BREAKS_NAMED]]
+    if len(breaks) > _BREAKS_NAMED:
+        named.append(f"and {len(breaks) - _BREAKS_NAMED} more")
+    return (
+        f"it is not continuous ({'; '.join(named)}). The parts are joined, so an estimator must "
+        "settle again after each break: cut the recording there to avoid that",
+    )
+
+
+def lost_samples(count: int) -> str:
+    """What happened at a break where the sample count jumps by `count`."""
+    return f"{count} sample(s) were lost" if count > 0 else f"time goes back {-count} sample(s)"

@@ -1,8 +1,9 @@
-"""NumPy's `.npy` and `.npz` files."""
+"""NumPy's `.npy` and `.npz` files. NumPy would load a member of an archive whole."""
 
-import math
+import functools
+import io
 import os
-import struct
+import tokenize
 import zipfile
 from pathlib import Path
 from typing import IO, Any
@@ -11,22 +12,35 @@ import numpy as np
 
 from fadecore.model import InputError
 
-from .base import Choices, FileArray, Unpacked, choose_variable, mapped
+from .base import (
+    FileArray,
+    FileFormat,
+    ReadOptions,
+    ResultArray,
+    WritePlan,
+    damaged_if,
+    is_iq_record,
+)
+from .binary import ARCHIVE_ERRORS, Unpacked, mapped, open_zip, open_zipped, read_fields
+from .variables import Variable, open_variable
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape, whether the order is Fortran's, and the type."""
+    formats = np.lib.format
     try:
-        is_first = np.lib.format.read_magic(file) == (1, 0)
-        read = (
-            np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
-        )
-        return read(file)
-    except (ValueError, SyntaxError):
+        with damaged_if(*ARCHIVE_ERRORS):
+            is_first = formats.read_magic(file) == (1, 0)
+            read = formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
+            return read(file)
+    except InputError:
+        raise
+    except (ValueError, TypeError, SyntaxError, tokenize.TokenError):
         raise InputError("it is not a NumPy .npy file: write one with numpy.save") from None
 
 
-def read_npy(path: os.PathLike[str], choices: Choices, start: int = 0) -> FileArray:
-    with open(path, "rb") as file:  # noqa: PTH123
+def _map_npy(path: os.PathLike[str], start: int = 0) -> FileArray:
+    with Path(path).open("rb") as file:
         file.seek(start)
         (shape, is_fortran, dtype), offset = _header(file), file.tell()
     if dtype.hasobject:
@@ -36,18 +50,37 @@ def read_npy(path: os.PathLike[str], choices: Choices, start: int = 0) -> FileAr
     )
 
 
-def read_npz(path: Path, choices: Choices) -> FileArray:
-    with zipfile.ZipFile(path) as archive:
-        members, candidates = {m.filename.removesuffix(".npy"): m for m in archive.infolist()}, {}
-        for name, member in members.items():
-            with archive.open(member) as file:
+def _read_npz(path: Path, options: ReadOptions) -> FileArray:
+    with open_zip(path) as archive:
+        variables = {}
+        for member in archive.infolist():
+            with open_zipped(archive, member.filename) as file:
                 shape, _, dtype = _header(file)
-            candidates[name] = dtype.kind == "c" and math.prod(shape) > 1
-        member = members[choose_variable(candidates, choices.variable)]
-        if member.compress_type != zipfile.ZIP_STORED:
-            with archive.open(member) as file:
-                return read_npy(Unpacked(file), choices)
+            variables[member.filename.removesuffix(".npy")] = Variable(
+                shape,
+                dtype.kind == "c" or is_iq_record(dtype),
+                functools.partial(_map_member, path, archive, member),
+            )
+        return open_variable(variables, options)
+
+
+def _map_member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> FileArray:
+    if member.compress_type != zipfile.ZIP_STORED:
+        with open_zipped(archive, member.filename) as file:
+            return _map_npy(Unpacked(file))
     with path.open("rb") as file:  # the member follows its local header, its name and a field
-        file.seek(member.header_offset + 26)
-        lengths = struct.unpack("<HH", file.read(4))
-        return read_npy(path, choices, file.tell() + sum(lengths))
+        file.seek(member.header_offset)
+        lengths = read_fields(file, "<26xHH")
+        return _map_npy(path, file.tell() + sum(lengths))
+
+
+def _write_npy(result: ResultArray) -> WritePlan:
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        header, {"descr": result.dtype.str, "fortran_order": False, "shape": result.shape}
+    )
+    return WritePlan(result.path, header.getvalue())
+
+
+NPY = FileFormat(("npy",), lambda path, _: _map_npy(path), _write_npy, np.lib.format.MAGIC_PREFIX)
+NPZ = FileFormat(("npz",), _read_npz, options=("variable",))

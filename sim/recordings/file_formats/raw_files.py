@@ -1,67 +1,39 @@
-"""Headerless files of interleaved I and Q, as GNU Radio and UHD write them, and I/Q WAV."""
+"""Headerless files of interleaved I and Q, as GNU Radio, UHD, rtl_sdr and hackrf_transfer write."""
 
-import struct
+import functools
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
-from fadecore.model import InputError
+from .base import FileArray, FileFormat, ReadOptions, ResultArray, WritePlan
+from .binary import mapped, whole_rows
 
-from .base import Choices, FileArray, Index, mapped, whole_rows
-
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_UNKNOWN_SIZE = 0xFFFFFFFF
+_RTL_SDR_ZERO = 127.5
+"""Its codes run from 0 to 255 around the middle; taking off 128 would leave a line at 0 Hz."""
 
 
-def read_raw(component: str, path: Path, choices: Choices) -> FileArray:
+def _read(component: str, zero_code: float | None, path: Path, options: ReadOptions) -> FileArray:
     dtype = np.dtype([("i", component), ("q", component)])
-    rows = whole_rows(path.stat().st_size, dtype.itemsize * choices.channels)
-    shape = (rows, choices.channels) if choices.channels > 1 else (rows,)
-    return FileArray.of(mapped(path, dtype, shape), shape, dtype, has_fixed_axes=True)
+    rows = whole_rows(path.stat().st_size, dtype.itemsize * options.channels)
+    shape = (rows, options.channels) if options.channels > 1 else (rows,)
+    return FileArray.of(mapped(path, dtype, shape), shape, dtype, time_axis=0, zero_code=zero_code)
 
 
-def read_wav(path: Path, choices: Choices) -> FileArray:
-    """The left channel is I, and the right Q. More channels are more such pairs."""
-    (kind, channels, rate, bits), offset, size = _wav_layout(path)
-    if channels % 2:
-        raise InputError(f"it has {channels} audio channel(s): I and Q need two")
-    types = {(_PCM, 8): "u1", (_PCM, 16): "<i2", (_PCM, 24): "V3", (_PCM, 32): "<i4"}
-    types |= {(_FLOAT, 32): "<f4", (_FLOAT, 64): "<f8"}
-    if (kind, bits) not in types:
-        raise InputError("its samples are compressed: save it as PCM or as floating point")
-    stored = np.dtype(types[kind, bits])
-    rows = whole_rows(size, channels * stored.itemsize)
-    shape = (rows, channels // 2) if channels > 2 else (rows,)
-    fetch = mapped(path, stored, (*shape, 2), offset)
+def _write_cf32(result: ResultArray) -> WritePlan:
+    def convert(rows: IO[bytes], target: IO[bytes]) -> None:
+        for chunk in result.chunks(rows):
+            target.write(chunk.astype("<c8").tobytes())
 
-    def parts(index: Index) -> tuple[np.ndarray, np.ndarray]:
-        values = fetch(index)
-        if bits == 24:  # widened to 32 bits, which leaves its share of full scale as it is
-            triples = values.view(np.uint8).reshape(*values.shape, 3)
-            values = np.insert(triples, 0, 0, axis=-1).view("<i4")[..., 0]
-        return values[..., 0], values[..., 1]
-
-    return FileArray(shape, np.dtype("<i4") if bits == 24 else stored, True, parts, rate, True)
+    return WritePlan(result.path, convert=convert)
 
 
-def _wav_layout(path: Path) -> tuple[tuple[int, int, int, int], int, int]:
-    """The format's code, channels, rate and bits; and the samples' offset and size in bytes."""
-    with path.open("rb") as file:
-        start, layout, long_size = file.read(12), None, None
-        if start[:4] not in (b"RIFF", b"RF64") or start[8:] != b"WAVE":
-            raise InputError("it is not a WAV file")
-        while len(header := file.read(8)) == 8:
-            (name, size), body = struct.unpack("<4sI", header), file.tell()
-            if name == b"fmt ":
-                fields = file.read(min(size, 40))
-                kind, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", fields)
-                kind = struct.unpack_from("<H", fields, 24)[0] if kind == _EXTENSIBLE else kind
-                layout = (kind, channels, rate, bits)
-            elif name == b"ds64":
-                (long_size,) = struct.unpack("<8xQ", file.read(16))
-            elif name == b"data" and layout:
-                # A recorder that streams cannot know the size, and leaves the largest.
-                rest = long_size or path.stat().st_size - body
-                return layout, body, rest if size == _UNKNOWN_SIZE else size
-            file.seek(body + size + size % 2)
-    raise InputError("it is cut short: it ends before its samples begin")
+RAW_FORMATS = tuple(
+    FileFormat(endings, functools.partial(_read, component, zero), write, options=("channels",))
+    for endings, component, zero, write in (
+        (("cf32", "fc32", "cfile"), "<f4", None, _write_cf32),
+        (("sc16", "cs16"), "<i2", None, None),
+        (("cs8", "sc8"), "i1", None, None),
+        (("cu8",), "u1", _RTL_SDR_ZERO, None),
+    )
+)

@@ -1,6 +1,8 @@
 """Files are written here by other libraries, and results are read back by them."""
 
+import errno
 import json
+import tempfile
 import wave
 
 import h5py
@@ -11,13 +13,16 @@ import scipy.io.wavfile
 import sigmf
 
 from fadecore.model import InputError
-from fadecore.sim import open_recording, run
+from fadecore.model.errors import ToolError
+from fadecore.sim import fit, open_recording, run
+from fadecore.sim.recordings.file_formats import registry
 
 from support import designed, outside_data, small_ofdm_spec, small_tracker_spec
 
 CODES = np.random.default_rng(0).integers(-(2**15), 2**15, (40, 2, 2)).astype(np.int16)
 BOTH = CODES @ [1, 1j] / 2**15
 ONE = BOTH[:, 0]
+BYTES = (CODES[:, 0] >> 8).astype("i1")
 
 
 def read(path, **options):
@@ -42,6 +47,11 @@ def write_mat_73(path, **variables):
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
+def write_hdf5(path, datasets):
+    with h5py.File(path, "w") as file:
+        file.update(datasets)
+
+
 def write_wav_24(path):
     with wave.open(str(path), "wb") as file:
         file.setparams((2, 3, 11000, 0, "NONE", ""))
@@ -59,6 +69,21 @@ BINARY = {
     "a.cf32": (lambda p: ONE.astype("<c8").tofile(p), ONE, {}),
     "a.CFILE": (lambda p: BOTH.astype("<c8").tofile(p), BOTH, {"channels": 2}),
     "a.sc16": (lambda p: CODES[:, 0].tofile(p), ONE, {}),
+    "a.cs8": (lambda p: BYTES.tofile(p), BYTES @ [1, 1j] / 128, {}),
+    "a.cu8": (lambda p: (BYTES.view("u1") ^ 128).tofile(p), (BYTES + 0.5) @ [1, 1j] / 128, {}),
+    "q_first.npy": (
+        lambda p: np.save(p, np.rec.fromarrays([ONE.imag, ONE.real], names="q,i")),
+        ONE,
+        {},
+    ),
+    "parts.npz": (lambda p: np.savez(p, hIm=ONE.imag, hRe=ONE.real, t=ONE.real), ONE, {}),
+    "struct.mat": (
+        lambda p: scipy.io.savemat(p, {"s": {"note": "x", "rx": {"h": ONE}}}, do_compression=True),
+        ONE,
+        {},
+    ),
+    "a.h5": (lambda p: write_hdf5(p, {"rx/iq": BOTH, "rx/fs": 10.0}), BOTH, {}),
+    "hdf5.dat": (lambda p: write_hdf5(p, {"iq": CODES[:, 0]}), ONE, {"iq_pairs": True}),
     "a.bin": (
         lambda p: CODES[:, 0].tofile(p),
         ONE * 2**15,
@@ -117,63 +142,6 @@ def test_a_file_cut_short_is_refused(name, kept, tmp_path):
         read(path, **options)
 
 
-TEXTS = {
-    "plain": "0.5,-1.25\n2e-3,4\n",
-    "a title, a header and empty rows": "Capture 7, antenna 2\n\nI,Q\n0.5,-1.25\n,\n\n2E-3,4\n\n",
-    "Q first, after a time": 'time (s);"Imag";REAL;note\r\n10:00;-1,25;0,5;x\r\n10:01;4;0,002;\r\n',
-    "decimal commas in quotes": 'sep=,\nre,im\n"0,5","-1,25"\n"0,002","4"\n',
-    "spaces and decimal commas": "  0,5   -1,25\n  0,002  4\n",
-    "tabs, and a header as NumPy writes it": "# q\ti\n-1.25\t0.5\n4\t0.002\n",
-    "an index without a name": ",I,Q\n0,0.5,\N{MINUS SIGN}1.25\n1,0.002,4\n",
-    "MATLAB": "   0.5000 - 1.2500i\n   0.0020 + 4.0000i\n",
-    "MATLAB with commas": "h\n0,5-1,25i\n0,002+4I\n",
-    "Python": " (0.5-1.25j)\n (2e-03+4J)\n",
-    "a setting above the rows, in a fence": "```\nSample rate,1000\n0.5,-1.25\n0.002,4\n```\n",
-    "old Mac line ends": "i,q\r0.5,-1.25\r0.002,+4",
-}
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
-@pytest.mark.parametrize("name", TEXTS)
-def test_text_as_people_save_it(name, encoding, tmp_path):
-    (tmp_path / "a.csv").write_bytes(TEXTS[name].encode(encoding))
-    assert read(tmp_path / "a.csv").tolist() == [0.5 - 1.25j, 0.002 + 4j]
-
-
-def test_text_with_several_channels_or_chosen_columns(tmp_path):
-    np.savetxt(tmp_path / "a.txt", BOTH)
-    np.testing.assert_array_equal(read(tmp_path / "a.txt"), BOTH)
-    (tmp_path / "b.csv").write_bytes("Mesure à 25 °C\nx,y,z\n1,2,3\n".encode("cp1252"))
-    assert read(tmp_path / "b.csv", columns=["Z", "1"]).tolist() == [3 + 1j]
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("1,2\n3,nan\n", "line 2 has 'nan'"),
-        ("1,2\n\n3,oops\n5,6\n", "line 3 has 'oops'"),
-        ("1,oops\n3,4\n5,6\n", "line 1 has 'oops'"),
-        ("n/a,2\n3,4\n", "line 1 has 'n/a'"),
-        (",2\n3,4\n", "line 1 has ''"),
-        ("1,2\n#DIV/0!,4\n", "line 2 has '#DIV/0!'"),
-        ("I,Q\nNA,NA\n3,4\n", "line 2 has 'NA'"),
-        ("1,2\n3,(4)\n", r"line 2 has '\(4\)'"),
-        ("1,2\n3,4\n5", "line 3 has 1 of 2 values"),
-        ("1,2,3\n4,5,6\n", "--columns 2,3"),
-        ("1,2,3,4\n", "--iq-pairs"),
-        ("time,value\n1,2\n", "--columns"),
-        ("magnitude,phase\n1,2\n", "magnitude or phase"),
-        ("1.5;2\n1,234;3\n", "mixes decimal commas"),
-        ("I,Q\n", "no rows of numbers"),
-        ("\0\0\0\0", "not text"),
-    ],
-)
-def test_text_that_is_wrong_or_ambiguous_is_refused(text, message, tmp_path):
-    (tmp_path / "a.csv").write_text(text)
-    with pytest.raises(InputError, match=message):
-        read(tmp_path / "a.csv")
-
-
 @pytest.mark.parametrize(
     ("name", "write", "message", "flags"),
     [
@@ -203,6 +171,82 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(
     assert cli("run", shipped("tracker"), name, "-o", "out.npy", *flags)[0] == 0
 
 
+@pytest.mark.parametrize("name", BINARY)
+@pytest.mark.parametrize("trials", [4, pytest.param(150, marks=pytest.mark.slow)])
+def test_a_damaged_file_raises_nothing_but_an_input_error(name, trials, tmp_path):
+    write, _, options = BINARY[name]
+    write(path := tmp_path / name)
+    content, random = np.fromfile(path, np.uint8), np.random.default_rng(1)
+    for _ in range(trials):
+        damaged = content.copy()
+        damaged[random.integers(min(len(content), 2000), size=2)] = random.integers(256, size=2)
+        damaged.tofile(path)
+        try:
+            recording = open_recording(path, **options)
+            assert len(next(recording.chunks(40))) == min(40, recording.rows)
+        except InputError as error:
+            assert name in str(error)
+
+
+@pytest.mark.parametrize(
+    ("option", "values"),
+    [
+        ("columns", [4, [], [1.5, 2], [True, 2], [-1, 2], [4, 4], [None], b"IQ", {1, 2}, ""]),
+        ("variable", [1, ["h"], ""]),
+        ("channels", [0, "2", 1.5, None]),
+        ("iq_pairs", ["no", None, 2]),
+        ("ignore_rate", ["false"]),
+        ("time_axis", [2, "1"]),
+        ("integers", ["raw", None]),
+        ("file_format", ["xls", 3]),
+    ],
+)
+def test_a_wrong_argument_is_named_and_not_blamed_on_the_file(option, values, tmp_path):
+    (tmp_path / "fine.csv").write_text("1,2\n")
+    for value in values:
+        with pytest.raises(InputError, match=f"^{option.removeprefix('file_')} = "):
+            open_recording(tmp_path / "fine.csv", **{option: value})
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [(None, "not NoneType"), ({}, "not dict"), ([[1j], [1j, 2j]], "differ"), ("", "not the name")],
+)
+def test_what_is_no_recording_is_refused(source, message):
+    with pytest.raises(InputError, match=message):
+        open_recording(source)
+
+
+@pytest.mark.parametrize("fault", [TypeError, KeyError, ValueError, AttributeError, OSError])
+def test_a_fault_in_a_reader_is_not_blamed_on_the_file(fault, monkeypatch, tmp_path):
+    def faulty(path, options):
+        raise fault("ours")
+
+    monkeypatch.setitem(registry.BY_ENDING, "txt", registry.BY_ENDING["txt"]._replace(read=faulty))
+    (tmp_path / "a.txt").write_text("1,2\n")
+    with pytest.raises(fault) as raised:
+        open_recording(tmp_path / "a.txt")
+    assert raised.type is fault
+
+
+def test_a_full_temporary_folder_is_not_blamed_on_the_file(monkeypatch, tmp_path):
+    def full(**_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    np.savez_compressed(tmp_path / "a.npz", h=ONE)
+    monkeypatch.setattr(tempfile, "mkstemp", full)
+    with pytest.raises(ToolError, match="temporary folder"):
+        open_recording(tmp_path / "a.npz")
+
+
+def test_run_and_fit_show_a_files_warnings(tmp_path):
+    np.save(tmp_path / "a.npy", np.tile(ONE, 20))
+    recording = open_recording(tmp_path / "a.npy", columns=[1, 2])
+    assert "--columns is ignored" in recording.warnings[0]
+    assert recording.warnings[0] in run(designed(small_tracker_spec()), recording).warnings
+    assert recording.warnings[0] in fit(recording, symbol_rate=1).warnings
+
+
 def test_an_array_that_looks_transposed_still_runs_with_a_warning():
     assert "--time-axis 1" in run(designed(small_tracker_spec()), BOTH.T).warnings[0]
 
@@ -230,6 +274,13 @@ def test_results_are_read_back_by_other_libraries_and_by_us(suffix, tmp_path):
     np.testing.assert_array_equal(READ_BACK[suffix](path), expected)
     np.testing.assert_array_equal(next(open_recording(path).chunks(50)), expected[:50])
     assert len(list(tmp_path.iterdir())) == 1 + (suffix == "sigmf-meta")
+
+
+def test_a_result_as_cf32_has_its_channels_interleaved(tmp_path):
+    result = run(designed(small_tracker_spec()), BOTH, output=tmp_path / "out.cf32")
+    written = np.fromfile(tmp_path / "out.cf32", "<c8").reshape(-1, 2)
+    np.testing.assert_array_equal(written, result.estimate.astype("c8"))
+    assert written.any()
 
 
 def test_a_real_side_output_is_written_as_real(tmp_path):

@@ -1,202 +1,123 @@
-"""CSV and other text, as people and spreadsheets save it."""
+"""The text formats: a table of I and Q or of complex values, and results as CSV."""
 
 import array
-import csv
+import cmath
 import itertools
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
 from fadecore.model import InputError
 from fadecore.model.text import read_text
-from fadecore.sim.recordings.file_formats.base import Choices, FileArray
-
-_MOST_BYTES = 128 << 20
-_MOST_TITLE_ROWS = 200
-_COMMENT = re.compile(r"\s*(%|//|```|#(?!N/A|[A-Z/0]+[!?]))")
-"""A spreadsheet's #N/A or #DIV/0! is a damaged value, and no comment."""
-_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) *([+-]) +(?=[+-]? *[\d.,]+(?:e[+-]?\d+)? *[ij]\b)", re.I)
-_MISSING = re.compile(r"|n/?a|null|none|missing|[-?]|#.*", re.I)
-_TIDY = str.maketrans(
-    {
-        "\N{MINUS SIGN}": "-",
-        "\N{NO-BREAK SPACE}": " ",
-        "\N{NARROW NO-BREAK SPACE}": " ",
-        "\ufeff": None,
-        "\u200b": None,
-        "\x1a": None,
-    }
+from fadecore.sim.recordings.file_formats import octave_files
+from fadecore.sim.recordings.file_formats.base import (
+    FileArray,
+    FileFormat,
+    ReadOptions,
+    ResultArray,
+    WritePlan,
 )
-_NAMES = {
-    "real": re.compile(r"i|re|real|in-?phase"),
-    "imaginary": re.compile(r"q|im|imag|imaginary|quad|quadrature"),
-    "polar": re.compile(r"mag|magnitude|abs|amp|amplitude|phase|angle|arg"),
-    "index": re.compile(r"t|time|timestamp|seconds|n|no|index|idx|row|symbol"),
-}
+from fadecore.sim.recordings.file_formats.names import role
 
-Row = tuple[int, list[str]]
-"""A line's number, and its cells."""
+from . import logic_analyser
+from .cells import MOST_BYTES, DecimalMarks, Row, is_complex, number, rows_of
+from .header import MOST_TITLE_ROWS, Header, choose_columns, find_start, has_parts_in_rows
 
-
-def read_table(path: Path, choices: Choices) -> FileArray:
-    """Numbers are taken as written. Lines above the header or the first numbers are titles."""
-    lines = read_text(path, _MOST_BYTES).translate(_TIDY).split("\n")
-    rows = _rows(lines, _delimiter(lines))
-    header, first = _find_start(rows, choices.columns)
-    columns, are_pairs = _choose_columns(header, first[1], choices)
-    values, marks = array.array("d"), set[str]()
-    for number, cells in itertools.chain([first], (row for row in rows if row[0] > 0)):
-        if len(cells) <= max(columns) or (header is None and len(cells) != len(first[1])):
-            raise InputError(f"line {number} has {len(cells)} of {len(header or first[1])} values")
-        for column in columns:
-            value = _number(cell := cells[column])
-            if value is None or not np.isfinite(value) or (are_pairs and value.imag):
-                raise InputError(f"line {number} has {cell!r} where a finite number belongs")
-            marks.update({".", ","}.intersection(cell))
-            if len(marks) > 1:
-                raise InputError(
-                    f"line {number}: {cell!r} mixes decimal commas with decimal points; "
-                    "save it without thousands separators"
-                )
-            values.extend((value.real,) if are_pairs else (value.real, value.imag))
-    samples = np.frombuffer(values, np.complex128).reshape(-1, len(columns) // (1 + are_pairs))
-    samples = samples[:, 0] if samples.shape[1] == 1 else samples
-    return FileArray.of(samples.__getitem__, samples.shape, samples.dtype)
+_SHORTEST_COUNT = 16
+"""Rows. Fewer may rise in equal steps by chance."""
 
 
-def _number(cell: str) -> complex | None:
-    text = cell.lower().replace(",", ".").replace("+-", "-")
-    text = re.sub(r"(?<=[\d.]) *\*?[ij](?=\)?$)", "j", re.sub(r" *([+-]) *", r"\1", text))
-    if text.startswith("(") and "j" not in text:  # to a spreadsheet, (1.5) is negative
-        return None
-    try:
-        return None if text.strip("()+-") == "j" or "_" in text else complex(text)
-    except ValueError:
-        return None
-
-
-def _is_content(line: str) -> bool:
-    return bool(line.strip(" \t,;|\"'")) and not _COMMENT.match(line)
-
-
-def _split(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        cells = _SPACED_COMPLEX.sub(r"\1", line).split()
-    else:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    cells = [cell.strip().strip("\"'").strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _delimiter(lines: list[str]) -> str | None:
-    """None is for spaces. The lower lines decide, since a title may hold anything."""
-    content = [line for line in lines[-400:] if _is_content(line)] or list(
-        filter(_is_content, lines)
-    )
-    sample = content[len(content) // 2 :][:50]
-    for delimiter in ";\t|":
-        if 2 * sum(delimiter in line.strip() for line in sample) > len(sample):
-            return delimiter
-
-    def readable(delimiter: str | None) -> int:
-        return sum(None not in map(_number, _split(line, delimiter)) for line in sample)
-
-    has_commas = any("," in line for line in sample)
-    return "," if has_commas and readable(",") >= readable(None) else None
-
-
-def _rows(lines: list[str], delimiter: str | None) -> Iterator[Row]:
-    """A comment counts as a row until the first numbers, as NumPy writes its header as one."""
-    is_preamble = True
-    for number, line in enumerate(lines, 1):
-        if _is_content(line):
-            cells = _split(line, delimiter)
-            is_preamble = is_preamble and None in map(_number, cells)
-            yield number, cells
-        elif is_preamble and re.search(r"[A-Za-z]", line):
-            yield -number, _split(line.lstrip(" #%/"), delimiter)
-
-
-def _role(name: str) -> str | None:
-    """What a column's name says that it holds."""
-    words = re.findall(
-        r"in-?phase|[a-z]+", re.sub(r"[(\[][^)\]]{1,6}[)\]]$", "", name.lower()) or name.lower()
-    )
-    found = (role for role, pattern in _NAMES.items() if any(map(pattern.fullmatch, words)))
-    return next(found, None if words else "index")
-
-
-def _find_start(rows: Iterator[Row], wanted: Sequence[str] | None) -> tuple[list[str] | None, Row]:
-    """The header, if there is one, and the first row of numbers."""
-    header: list[str] | None = None
-    is_named, doubtful = False, None
-    for _, (number, cells) in zip(range(_MOST_TITLE_ROWS), rows, strict=False):
-        numbers = [_number(cell) is not None for cell in cells]
-        if number > 0 and (all(numbers) or (any(numbers) and (is_named or sum(numbers) > 1))):
-            if doubtful and len(doubtful[1]) == len(cells):  # a damaged first row is no title
-                return header, doubtful
-            fits = header is not None and (is_named or len(header) == len(cells))
-            return header if fits else None, (number, cells)
-        doubtful = (number, cells) if number > 0 and _is_damaged_row(cells, numbers) else None
-        names = {cell.lower() for cell in cells}
-        says_which = {"real", "imaginary"} <= set(map(_role, cells)) or bool(
-            wanted and {w.lower() for w in wanted} <= names
-        )
-        if not any(numbers) and (says_which or not is_named):
-            header, is_named = cells, says_which
-    raise InputError("it holds no rows of numbers: give I and Q columns, or values such as 1+2i")
-
-
-def _is_damaged_row(cells: list[str], numbers: list[bool]) -> bool:
-    """Rather than a title, such as "Sample rate, 1000"."""
-    if not any(numbers):
-        return all(map(_MISSING.fullmatch, cells)) and bool(cells)
-    return bool(_MISSING.fullmatch(cells[0]) or re.search(r"\d", cells[0]) or numbers[0])
-
-
-def _choose_columns(
-    header: list[str] | None, cells: list[str], choices: Choices
-) -> tuple[list[int], bool]:
-    """The columns to read, and whether they are pairs of I and Q rather than complex values."""
-    is_complex = [
-        _number(cell) is not None and cell.lower().rstrip(") ")[-1:] in ("i", "j") for cell in cells
-    ]
-    roles: list[str | None] = list(map(_role, header)) if header else [None] * len(cells)
-    if choices.columns:
-        columns = [_find_column(name, header, len(cells)) for name in choices.columns]
-    elif "real" in roles and roles.count("real") == roles.count("imaginary"):
-        places = (
-            [n for n, role in enumerate(roles) if role == part] for part in ("real", "imaginary")
-        )
-        return [column for pair in zip(*places, strict=True) for column in pair], True
-    else:
-        columns = [n for n, role in enumerate(roles[: len(cells)]) if role != "index"]
-    if any(is_complex[column] for column in columns):
-        is_unnamed_index = not (header or choices.columns) and not is_complex[0] and len(cells) > 1
-        if not is_unnamed_index:
-            return columns, False
-    elif "polar" in roles and not choices.columns:
-        raise InputError(
-            "its header speaks of magnitude or phase: save I and Q, or name them with --columns"
-        )
-    elif len(columns) == 2 or (
-        columns and len(columns) % 2 == 0 and (choices.iq_pairs or choices.columns)
+def _read(path: Path, options: ReadOptions) -> FileArray:
+    text = read_text(path, MOST_BYTES, "it")
+    # One real matrix of Octave's is also a plain table, under a few comments.
+    if (count := octave_files.count_variables(text)) and (
+        count > 1 or "(" in text or "ndims:" in text or options.variable
     ):
-        return columns, True
-    raise InputError(
-        f"it is not clear which of its {len(cells)} column(s) hold I and Q: name or number them, "
-        "as in --columns 2,3; or pass --iq-pairs if they are I, Q, I, Q and so on"
-    )
+        return octave_files.read_octave(text, options)
+    rows = rows_of(text)
+    top = list(itertools.islice(rows, MOST_TITLE_ROWS))
+    if (at := logic_analyser.find_header(top)) is not None:
+        below = itertools.chain(top[at + 1 :], rows)
+        return logic_analyser.read_capture(top[at].cells, below, options)
+
+    warnings: list[str] = []
+    header, rows = find_start(itertools.chain(top, rows), options.columns, warnings)
+    first = next(rows)
+    rows = itertools.chain([first], rows)
+    if len(first.cells) > 2 and role(first.cells[0]) in ("real", "imaginary"):
+        return _read_named_rows(list(rows), warnings)
+    columns, are_complex = choose_columns(header, first.cells, options, warnings)
+    values = _values(rows, header, len(first.cells), columns, are_complex, warnings)
+    if not are_complex and has_parts_in_rows(header, options):
+        if len(values) % 2 == 0:
+            return FileArray.in_memory(values, warnings=tuple(warnings))
+        if len(values) > 1 or len(columns) % 2:
+            raise InputError(f"it has {len(values)} row(s), which cannot be I and Q in turn")
+    is_chosen = header.names_parts or options.columns or is_complex(first.cells[columns[0]])
+    if not is_chosen and _is_count(values[:, 0]):
+        warnings.append(
+            f"column {columns[0] + 1} is read as samples, but rises in equal steps like a time: "
+            "name the right ones with --columns"
+        )
+    samples = values.view(np.complex128)
+    samples = samples[:, 0] if samples.shape[1] == 1 else samples
+    return FileArray.in_memory(samples, warnings=tuple(warnings))
 
 
-def _find_column(name: str, header: list[str] | None, count: int) -> int:
-    names = [each.lower() for each in header or []]
-    if name.lower() in names[:count]:
-        return names.index(name.lower())
-    if name.isdecimal() and 1 <= int(name) <= count:
-        return int(name) - 1
-    raise InputError(f"it has no column {name!r}: use a name in its header, or 1 to {count}")
+def _values(
+    rows: Iterable[Row],
+    header: Header,
+    width: int,
+    columns: list[int],
+    are_complex: bool,
+    warnings: list[str],
+) -> np.ndarray:
+    """[row, column] of floats, as written; a complex column gives two. Rows have `width` cells."""
+    values, last = array.array("d"), max(columns)
+    longest, marks = max(width, len(header.names)), DecimalMarks()
+    for line, cells, _ in rows:
+        is_split = len(cells) > longest and number(cells[-1]) is not None
+        if len(cells) <= last or is_split or (not header.names and len(cells) != width):
+            raise InputError(f"line {line} has {len(cells)} of {len(header.names) or width} values")
+        for column in columns:
+            value = number(cell := cells[column])
+            if value is None or not cmath.isfinite(value) or (value.imag and not are_complex):
+                raise InputError(f"line {line} has {cell!r} where a finite number belongs")
+            marks.note(line, cell)
+            values.extend((value.real, value.imag) if are_complex else (value.real,))
+    warnings += marks.check()
+    return np.frombuffer(values).reshape(-1, len(columns) * (1 + are_complex))
+
+
+def _read_named_rows(rows: list[Row], warnings: list[str]) -> FileArray:
+    """A table whose rows each start with a name, such as I or Q."""
+    labels = Header.of([row.cells[0] for row in rows])
+    if labels.roles.count("real") != labels.roles.count("imaginary"):
+        raise InputError("its rows are named, but not as many I as Q: give both for each channel")
+    width = len(rows[0].cells)
+    chosen = [rows[index] for index in labels.named_pairs()]
+    parts = _values(chosen, Header(), width, list(range(1, width)), False, warnings)
+    return FileArray.in_memory(parts[::2] + 1j * parts[1::2], time_axis=1, warnings=tuple(warnings))
+
+
+def _is_count(column: np.ndarray) -> bool:
+    steps = np.diff(column / 2)
+    return len(column) >= _SHORTEST_COUNT and bool(np.ptp(steps / 2) < 1e-3 * steps[0])
+
+
+def _write_csv(result: ResultArray) -> WritePlan:
+    def convert(rows: IO[bytes], target: IO[bytes]) -> None:
+        parts = ("I", "Q") if result.dtype.kind == "c" else (result.name,)
+        numbers = range(result.channels) if result.channels > 1 else [""]
+        target.write(f"{','.join(f'{part}{n}' for n in numbers for part in parts)}\n".encode())
+        for chunk in result.chunks(rows):
+            lines = (",".join(map(repr, row)) for row in chunk.view("<f8").tolist())
+            target.write(("\n".join(lines) + "\n").encode())
+
+    return WritePlan(result.path, convert=convert)
+
+
+CSV = FileFormat(("csv",), _read, _write_csv, options=("columns", "variable"))
+OTHER_TEXT = CSV._replace(endings=("tsv", "txt"), write=None)
