@@ -61,10 +61,7 @@ def reproduce(
         "format_version": FORMAT_VERSION,
         "generator": generator(),
         "quick": quick,
-        "papers": {
-            name: {"title": PAPERS[name].TITLE, "sections": [_plain(s) for s in own]}
-            for name, own in sections.items()
-        },
+        "papers": {name: _paper(PAPERS[name].TITLE, own) for name, own in sections.items()},
     }
     if paths:
         plots = {
@@ -80,12 +77,29 @@ def reproduce(
     return Reproduction(results, paths)
 
 
+def _paper(title: str, sections: list[Section]) -> dict[str, Any]:
+    """Each count is of the verdicts given: a claim without a core has none in fixed point."""
+    plain = [_plain(section) for section in sections]
+
+    def count(group: str, verdict: str) -> dict[str, int]:
+        verdicts = [claim[verdict] for section in plain for claim in section[group]]
+        return {"hold": verdicts.count(True), "of": len(verdicts) - verdicts.count(None)}
+
+    counts = {
+        "claims": count("claims", "holds"),
+        "claims_in_fixed_point": count("claims", "fixed_holds"),
+        "self_checks": count("self_checks", "holds"),
+    }
+    return {"title": title, "counts": counts, "sections": plain}
+
+
 def _plain(section: Section) -> dict[str, Any]:
     """A curve's values are linear, even where its plot is in dB."""
     return {
         "title": section.title,
         "method": section.method,
-        "claims": [claim.to_json() for claim in section.claims],
+        "claims": [claim.to_json() for claim in section.claims if not claim.is_self_check],
+        "self_checks": [claim.to_json() for claim in section.claims if claim.is_self_check],
         "curves": [
             {
                 "title": curve.title,

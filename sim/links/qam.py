@@ -22,12 +22,19 @@ def bit_error_rate(channel: Complexes, estimate: Complexes, noise: float, seed: 
     return float(np.bitwise_count(sent ^ sent >> 1 ^ decided ^ decided >> 1).mean() * 2 / BITS)
 
 
-def rayleigh_bit_error_rate(noise: float) -> float:
-    """The exact rate with a known Rayleigh channel, from each level's chance of each decision."""
+def rayleigh_bit_error_rate(noise: float, estimate_error: float = 0.0) -> float:
+    """The exact rate on a Rayleigh channel, from each level's chance of each decision.
+
+    The equaliser's estimate is the channel plus independent Gaussian noise of the power
+    `estimate_error`. Given that estimate, the channel is `shrink` times it, plus a remainder that
+    acts as noise in proportion to the symbol's energy.
+    """
     levels = np.arange(_LEVELS)
-    edges = 2 * (levels[1:] - levels[:, None]) - 1  # from each sent level to each threshold
-    snr = edges**2 / _UNIT**2 / noise
-    beyond = (1 - np.sign(edges) * np.sqrt(snr / (1 + snr))) / 2
+    sent, shrink = (2 * levels - (_LEVELS - 1)) / _UNIT, 1 / (1 + estimate_error)
+    edges = (sent[1:] + sent[:-1]) / 2 - shrink * sent[:, None]  # [sent level, threshold]
+    energy = sent[:, None, None] ** 2 + sent[:, None] ** 2  # [level of the other part, sent, 1]
+    snr = edges**2 / shrink / (noise + energy * estimate_error * shrink)
+    beyond = np.mean(1 - np.sign(edges) * np.sqrt(snr / (1 + snr)), axis=0) / 2
     chances = -np.diff(np.pad(beyond, ((0, 0), (1, 1)), constant_values=(1, 0)), axis=1)
     gray = levels ^ levels >> 1
     return float(np.sum(chances * np.bitwise_count(gray[:, None] ^ gray)) / _LEVELS * 2 / BITS)

@@ -1,4 +1,4 @@
-"""What an experiment yields: a paper's claims beside our figures, and plots."""
+"""What an experiment yields: a paper's claims beside our results, and plots."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -13,11 +13,16 @@ from fadecore.model.engines.notes import Curve
 
 
 class Expected(NamedTuple):
-    """The paper's value, and how our floating-point figure must stand to it."""
+    """The paper's value, and how ours must stand to it: "near", "at least" or "at most"."""
 
     value: float
     test: str
     tolerance: float = 0.0
+
+    def is_met_by(self, ours: float) -> bool:
+        excess = ours - self.value
+        miss = {"near": abs(excess), "at least": -excess, "at most": excess}[self.test]
+        return bool(miss <= self.tolerance)
 
 
 def near(value: float, within: float = 0.0) -> Expected:
@@ -34,19 +39,21 @@ def at_most(value: float) -> Expected:
 
 @dataclass(frozen=True)
 class Claim:
+    """One statement, and the same test of it in floating and in fixed point."""
+
     statement: str
     paper: Expected
     ours: ArrayLike
     """In floating point, and then in fixed point where there is a core."""
     unit: str = "dB"
     reason: str = ""
-    """Why it would not hold. It is shown only then."""
+    """Why it would not hold in floating point. It is shown only then."""
+    is_self_check: bool = False
+    """Whether it tests fadecore alone. The paper gets neither credit nor blame for it."""
 
     def to_json(self) -> dict[str, Any]:
         floating, *fixed = np.ravel(self.ours).tolist()
-        excess = floating - self.paper.value
-        miss = {"near": abs(excess), "at least": -excess, "at most": excess}[self.paper.test]
-        holds = bool(miss <= self.paper.tolerance)
+        holds = self.paper.is_met_by(floating)
         return {
             "statement": self.statement,
             "paper": _finite(self.paper.value),
@@ -56,12 +63,13 @@ class Claim:
             "test": self.paper.test,
             "tolerance": self.paper.tolerance,
             "holds": holds,
+            "fixed_holds": self.paper.is_met_by(fixed[0]) if fixed else None,
             "reason": None if holds else self.reason or "We know of no cause.",
         }
 
 
 def _finite(value: float) -> float | None:
-    """JSON has no infinity. A figure that a curve never reaches is left out."""
+    """JSON has no infinity. A value that a curve never reaches is left out."""
     return float(value) if np.isfinite(value) else None
 
 

@@ -108,7 +108,7 @@ def _measure(reference: FloatDesign, model: Model, channel: Channel, seed: int) 
 
 
 def _task(case: _Case, name: str, boost_db: float, points: Floats, grids: int) -> Floats:
-    """`_measure`'s figures as [floating or fixed point, Eb/N0, figure]."""
+    """`_measure`'s values as [floating or fixed point, Eb/N0, value]."""
     keys, results = _interpolators(case.spacing)[name], []
     for point in points:
         chosen = design(_spec(case, keys, _noise(point), boost_db))
@@ -127,6 +127,27 @@ def _task(case: _Case, name: str, boost_db: float, points: Floats, grids: int) -
             ]
         )
     return np.swapaxes(results, 0, 1)
+
+
+def _exact_gaps(case: _Case, name: str, boost_db: float) -> list[float]:
+    """The gap to perfect knowledge in floating and fixed point, from the predicted error.
+
+    It is for an interpolator whose weights do not depend on the noise.
+    """
+    chosen = design(_spec(case, _interpolators(case.spacing)[name], 1e-3, boost_db))
+    estimator, channel = chosen.reference, chosen.spec.channel
+    assert isinstance(estimator, Ofdm)
+    rounding = (chosen.fixed.predicted_error(channel) - estimator.predicted_error(channel))[0]
+    points = np.arange(15, 30, 0.25)
+    noises = [_noise(point) for point in points]
+    by_subcarrier = [estimator.analysis.subcarrier_errors(channel.with_noise(n))[0] for n in noises]
+    errors = np.mean(np.array(by_subcarrier)[:, _SCORED[1]], axis=1)
+
+    def needed(estimate_errors: Floats) -> float:
+        rates = list(map(qam.rayleigh_bit_error_rate, noises, estimate_errors))
+        return crossing(points, np.log10(rates), np.log10(_GAP_AT))
+
+    return [needed(errors + extra) - needed(0 * errors) for extra in (0, rounding)]
 
 
 def _section(
@@ -166,8 +187,9 @@ def _section(
             )
         )
     if case == _CASES[0]:
+        corner_gaps = _exact_gaps(case, "Kaiser", qam.CORNER_DB)
         reason = (
-            "These filters pass two thirds of a pilot's noise, which alone costs 2.2 dB. The "
+            "These filters pass two thirds of a pilot's noise, which alone costs 2.1 dB. The "
             "paper does not give its pilots' energy."
         )
         claims += [
@@ -183,8 +205,17 @@ def _section(
             Claim(
                 "The same for Kaiser, with pilots on the constellation's corners",
                 at_most(1),
+                corner_gaps,
+                reason=(
+                    "Their 3.7 dB of extra energy all but suffices. The miss is less than a "
+                    "simulation scatters, so these values are in closed form."
+                ),
+            ),
+            Claim(
+                "With those pilots, the simulated gap is the closed form's",
+                near(corner_gaps[0], within=0.2),
                 gaps("Kaiser", qam.CORNER_DB),
-                reason="Their 3.7 dB of extra energy leaves a loss of 1.1 dB in theory.",
+                is_self_check=True,
             ),
             Claim("MMSE is close to perfect knowledge", at_most(1), gaps("Wiener")),
         ]
@@ -219,6 +250,7 @@ def _link_check(quick: bool) -> Section:
             near(exact, within=0.1 * exact),
             ours,
             unit="",
+            is_self_check=True,
         )
         for point, ours, exact in list(zip(points, *rates.values(), strict=True))[::2]
     ]
@@ -232,7 +264,7 @@ def _link_check(quick: bool) -> Section:
         "log",
     )
     return Section(
-        "A check of the link", "The paper's value here is the closed form.", claims, [curve]
+        "A check of the link", "Our simulation against our closed form.", claims, [curve]
     )
 
 

@@ -164,6 +164,7 @@ def divergence() -> Section:
             at_most(1),
             (pole_radius(ours.reference), pole_radius(ours.fixed.realised)),
             unit="",
+            is_self_check=True,
         ),
     ]
     curve = Curve("Error after a reset", "symbol", np.arange(1.0 * symbols), errors)

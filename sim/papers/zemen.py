@@ -87,6 +87,7 @@ def _bias(quick: bool) -> Section:
             "Simulation matches the analytic bias: the largest gap",
             near(0, within=1),
             np.abs(to_db([rows[:, 1] / rows[:, 0] for rows in table.values()])).max(),
+            is_self_check=True,
         ),
     ]
     curve = Curve("Square bias", "Doppler over symbol rate", dopplers, _lines(table))

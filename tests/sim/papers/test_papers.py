@@ -3,6 +3,7 @@
 import functools
 import itertools
 import json
+import re
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ from scipy.special import erfc
 
 from fadecore.sim import reproduce
 from fadecore.sim.links import convolutional, mc_cdma, qam
-from fadecore.sim.papers.claims import Claim, Expected
+from fadecore.sim.papers import zakharov
+from fadecore.sim.papers.claims import Claim, Expected, Section, at_most, single
 from fadecore.sim.papers.esprit import esprit_prediction
 
 TABLE_I = [
@@ -38,6 +40,11 @@ def test_zakharov_from_the_command_line(cli, tmp_path):
     table = results["papers"]["zakharov"]["sections"][0]["claims"]
     assert [cell["float"] for cell in table] == pytest.approx(TABLE_I, abs=0.06)
     assert all(cell["holds"] for cell in table)
+    in_fixed_point = {cell["statement"]: cell["fixed_holds"] for cell in table}
+    assert in_fixed_point["optimal, order 1"] is None
+    assert in_fixed_point["Schoenberg, order 1"] is True
+    assert in_fixed_point["extrapolation, order 3"] is False  # it amplifies the input's rounding
+    assert "no: extrapolation, order 3" in text.split("in fixed point")[1]
     assert (status, "no: The sampling factor for -40 dB with order 0" in text) == (0, True)
     assert "The paper leaves noise out" in (tmp_path / "out" / "report.html").read_text()
     assert cli("reproduce", "shannon")[0] == 2
@@ -47,6 +54,8 @@ def test_zakharov_from_the_command_line(cli, tmp_path):
 def test_schmidt():
     assert claim("schmidt", "as printed")["float"] == pytest.approx(4.2, abs=0.05)
     assert [claim("schmidt", words)["float"] for words in ("of 264", "of 1100")] == [6, 15]
+    (own,) = (c for s in sections("schmidt") for c in s["self_checks"])
+    assert ("joint gain" in own["statement"], own["holds"]) == (True, True)
     reach = claim("schmidt", "reach of the R-BEM")
     assert reach["float"] == pytest.approx(0.44, abs=0.015)
     assert reach["fixed"] >= 0.40
@@ -71,8 +80,19 @@ def test_dong():
     ]
     assert bias == pytest.approx([-36.2, -52.4, -48.9, -75.3], abs=0.1)
     mean_energy, corners = claim("dong", "Kaiser is under 1 dB"), claim("dong", "corners")
-    assert (mean_energy["float"], corners["float"]) == pytest.approx((2.2, 1.1), abs=0.35)
-    assert not mean_energy["holds"]
+    # The filters pass 0.665 of a pilot's noise. It counts by the symbol's energy, which is 38/42
+    # of the mean where errors happen, as outer levels err half as often. Corners have 98/42.
+    losses = 10 * np.log10(1 + 0.665 * 38 / np.array([42, 98]))
+    assert mean_energy["float"] == pytest.approx(losses[0], abs=0.2)
+    assert [corners["float"], corners["fixed"]] == pytest.approx([losses[1]] * 2, abs=0.04)
+    assert [c[key] for c in (mean_energy, corners) for key in ("holds", "fixed_holds")] == [
+        False
+    ] * 4
+    own = [c for s in sections("dong") for c in s["self_checks"]]
+    assert [c["holds"] for c in own] == [True] * 4
+    assert not any(
+        "error rate with perfect" in c["statement"] for s in sections("dong") for c in s["claims"]
+    )
 
 
 @pytest.mark.slow
@@ -97,6 +117,29 @@ def test_a_claim_holds_by_its_test_and_shows_its_reason_otherwise(test, ours, ho
     plain = Claim("", Expected(2, test, 0.5), ours, reason="because").to_json()
     assert (plain["holds"], plain["reason"]) == (holds, None if holds else "because")
     json.dumps(plain, allow_nan=False)
+
+
+def test_self_checks_and_fixed_point_are_counted_apart(monkeypatch, cli, tmp_path):
+    claims = [
+        Claim("in both", at_most(1), (0, 0)),
+        Claim("in floating point alone", at_most(1), (0, np.inf)),
+        Claim("without a core", at_most(1), 2),
+        Claim("our own", at_most(1), (2, 2), is_self_check=True),
+    ]
+    section = single(Section, "Section", "", claims)
+    monkeypatch.setattr(zakharov, "experiments", lambda quick: [section])
+    text = cli("reproduce", "zakharov", "--workers", 1, "-o", "out")[1]
+    assert text.splitlines()[:6] == [
+        f"{zakharov.TITLE}: 2 of 3 claims hold",
+        "    no: without a core (Section)",
+        "  in fixed point, 1 of 2 with a core hold",
+        "    no: in floating point alone (Section)",
+        "  apart from those, 0 of 1 checks of fadecore itself hold",
+        "    no: our own (Section)",
+    ]
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert re.findall(r">(\d of \d)<", page) == ["2 of 3", "1 of 2", "0 of 1"]
+    assert page.index("without a core") < page.index("Check of fadecore") < page.index("our own")
 
 
 def test_the_code_has_free_distance_5_and_viterbi_finds_the_likeliest_word():
@@ -125,6 +168,10 @@ def test_the_qam_link_meets_the_closed_forms():
     rayleigh = np.random.default_rng(1).normal(size=(100_000, 2)) @ [1, 1j] / np.sqrt(2)
     assert qam.bit_error_rate(rayleigh, rayleigh, noise, 0) == pytest.approx(
         qam.rayleigh_bit_error_rate(noise), rel=0.02
+    )
+    estimate = rayleigh + 0.1 * np.random.default_rng(2).normal(size=(100_000, 2)) @ [1, 1j]
+    assert qam.bit_error_rate(rayleigh, estimate, noise, 0) == pytest.approx(
+        qam.rayleigh_bit_error_rate(noise, 0.02), rel=0.02
     )
 
 
