@@ -1,4 +1,4 @@
-"""The composite and microcoded engines: exact, and with the latency and rate that they state."""
+"""Further cases of the OFDM and microcoded engines, beyond those of `test_registry`."""
 
 import contextlib
 
@@ -17,22 +17,12 @@ from support import (
     designed,
     heidari_spec,
     ofdm_spec,
-    slow,
     small_ofdm_spec,
     small_ray_spec,
-    small_tracker_spec,
 )
 
 TRACKER = {"kind": "kalman-bem", "sections": 2, "block": 20, "process_noise": 0.05}
 CASES = {
-    "decisions, folded": small_tracker_spec(
-        pilot_spacing=2, hardware={"channels": 9, "clocks_per_sample": 12}
-    ),
-    "lms": heidari_spec("linear-predictor", order=3, horizon=2, hardware={"channels": 2}),
-    "two stages": small_tracker_spec(
-        decimation=3, hardware={"channels": 3, "clocks_per_sample": 8}
-    ),
-    "rays": small_ray_spec(formats={"word": 20, "factor": 14, "rounding": "half-even"}),
     "ofdm, decisions and a prediction": ofdm_spec(
         **TRACKER,
         horizon=2,
@@ -60,8 +50,9 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.icarus
-@pytest.mark.parametrize("name", [*list(CASES)[:2], *slow(*list(CASES)[2:])])
+@pytest.mark.parametrize("name", CASES)
 def test_rtl_equals_the_model_on_time(name, tmp_path):
     chosen = designed(CASES[name])
     codes = [stimulus.fading_codes(chosen, 16, 0), stimulus.full_scale(chosen, 3, 0)]
