@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from support import ROOT
+from support import EXAMPLES, ROOT
 
 pytestmark = pytest.mark.slow
 UV = Path(sys.executable).with_name("uv")
@@ -32,12 +32,15 @@ def install(requirement, folder):
     return folder / "env" / "bin" / "fadecore"
 
 
-def test_a_wheel_runs_the_demo(tmp_path):
+def test_a_wheel_has_the_examples_and_runs_the_demo(tmp_path):
     call(UV, "build", "--out-dir", tmp_path, cwd=ROOT)
     (wheel,) = tmp_path.glob("*.whl")
     packages = {name.split("/")[0] for name in zipfile.ZipFile(wheel).namelist()}
     assert {name for name in packages if not name.endswith(".dist-info")} == {"fadecore"}
-    report = json.loads(call(install(wheel, tmp_path), "demo", "--json", cwd=tmp_path))
+    fadecore = install(wheel, tmp_path)
+    call(fadecore, "init", "cubic-spline", "-o", "spline.toml", cwd=tmp_path)
+    assert (tmp_path / "spline.toml").read_text() == (EXAMPLES / "cubic-spline.toml").read_text()
+    report = json.loads(call(fadecore, "demo", "--json", cwd=tmp_path))
     assert report["passed"]
     for core in report["cores"]:
         for errors in core["errors_db"].values():

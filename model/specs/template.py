@@ -1,9 +1,10 @@
-"""Commented starter specs, written from the keys' own declarations."""
+"""Commented starter specs, written from the keys' own declarations, and the examples."""
 
 import dataclasses
 import json
 import textwrap
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from fadecore.model.designers.ofdm.frequency import FREQUENCY_KINDS
@@ -12,6 +13,8 @@ from fadecore.model.keys import Table, look_up
 
 from .spec import Spec
 
+_EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+"""Beside `model`, in a checkout and in an installed package alike."""
 _OFDM = {
     "name": "ofdm_estimator",
     "channel": {"symbol_rate": 14000, "doppler": 200, "snr_db": 25},
@@ -27,10 +30,21 @@ _FORMATS_HELP = """\
 """
 
 
-def template(kind: str) -> str:
-    """A working spec for the estimator `kind`, or for "ofdm", with every key explained."""
-    starters = {name: designer.starter() for name, designer in DESIGNERS.items()} | {"ofdm": _OFDM}
-    example: Mapping[str, Any] = look_up("KIND", kind, starters)
+def template(name: str) -> str:
+    """The text of a working spec.
+
+    `name` is an estimator's kind or "ofdm", for a starter with every key explained, or else an
+    example's file name. That needs its ".toml" only where a kind has the same name.
+    """
+    starters = {kind: designer.starter() for kind, designer in DESIGNERS.items()} | {"ofdm": _OFDM}
+    files = {path.name: path for path in sorted(_EXAMPLES.glob("*.toml"))}
+    examples = {file if path.stem in starters else path.stem: path for file, path in files.items()}
+    known: dict[str, Mapping[str, Any] | Path] = {**starters, **examples}
+    found = files.get(str(name)) or look_up("KIND", name, known)
+    return found.read_text(encoding="utf-8") if isinstance(found, Path) else _explained(found)
+
+
+def _explained(example: Mapping[str, Any]) -> str:
     spec = Spec.from_table(example)
     lines = [
         *textwrap.wrap(
