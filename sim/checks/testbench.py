@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fadecore.hdl.core import input_packing, output_packing
+from fadecore.hdl.core import input_packing, output_packing, side_streams
 from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.render import render_verilog
 from fadecore.sim.simulators.beats import patience, to_hex
@@ -36,6 +36,7 @@ def testbench_files(core: GeneratedCore) -> dict[str, str]:
         "testbench.v.j2",
         design,
         channels=channels,
+        handshakes=[*(f"{p}_tready" for p in ("s_axis", *side_streams(design))), "m_axis_tvalid"],
         input_beats=len(inputs),
         output_beats=len(expected),
         overflows="x" if model.overflow is None else int(model.overflow),

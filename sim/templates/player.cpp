@@ -59,6 +59,7 @@ int main() {
     core.aresetn = 0;
     tick(core);
     core.aresetn = 1;
+    core.eval();  // tready follows aresetn within the clock
 
     char request[128];
     long inputs, outputs, channels, patience, channel = 0;
@@ -73,7 +74,7 @@ int main() {
                 channel = (channel + 1) % channels;
                 --inputs;
             }
-            // No output depends on an input within the clock, so these are already settled.
+            // These follow no stream's input within the clock, so they are already settled.
             const bool taken = core.s_axis_tvalid && core.s_axis_tready;
             if (core.m_axis_tvalid) {
                 write_beat(&core.m_axis_tdata);

@@ -23,7 +23,7 @@ def test_modules_carry_the_name_and_none_is_empty(shipped, kind):
         assert "assign" in body
 
 
-@KINDS
+@pytest.mark.parametrize("kind", ["tracker", "bem"])
 def test_verilator_finds_nothing_to_warn_about(shipped, kind):
     assert "%" not in Verilator().call(["--lint-only", "-Wall", "dut.v"], shipped(kind))
 

@@ -2,6 +2,10 @@ import subprocess
 
 import pytest
 
+from fadecore.sim import generate
+
+from support import small_ofdm_spec
+
 pytestmark = pytest.mark.icarus
 
 
@@ -22,6 +26,10 @@ def test_the_bench_passes(shipped, kind, standard, tmp_path):
     assert output.startswith("PASS")
 
 
+def ungated(port):
+    return lambda text: text.replace(f"core_{port} & aresetn", f"core_{port}")
+
+
 def flip_last_bit(text):
     return f"{text[:-2]}{int(text[-2], 16) ^ 1:x}\n"
 
@@ -34,6 +42,8 @@ def flip_last_bit(text):
         ("dut_input.hex", None, "missing or too short"),
         ("dut.v", lambda text: text.replace("(m_axis_tlast)", "()", 1), "unknown"),
         ("dut.v", lambda text: text.replace("(s_axis_tvalid)", "(1'b0)", 1), "stopped"),
+        ("dut.v", ungated("s_axis_tready"), "during a reset"),
+        ("dut.v", ungated("m_axis_tvalid"), "during a reset"),
     ],
 )
 def test_the_bench_fails(copy_of, name, damage, reason, tmp_path):
@@ -47,3 +57,12 @@ def test_the_bench_fails(copy_of, name, damage, reason, tmp_path):
     assert "PASS" not in output
     assert "FAIL: " in output
     assert reason in output
+
+
+@pytest.mark.slow
+def test_the_bench_sees_a_side_stream_that_is_ready_during_a_reset(tmp_path):
+    generate(small_ofdm_spec(), tmp_path)
+    assert simulate(tmp_path, tmp_path)[1].startswith("PASS")
+    core = tmp_path / "dut.v"
+    core.write_text(ungated("s_axis_pilot_tready")(core.read_text()))
+    assert "during a reset" in simulate(tmp_path, tmp_path)[1]
