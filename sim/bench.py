@@ -2,31 +2,34 @@
 
 The environment says what to test: FADECORE_DESIGN is the generated folder. FADECORE_SEED,
 FADECORE_ROWS and FADECORE_MEASUREMENTS (a JSON file to write) are optional, and with
-FADECORE_LONG_RUN=0 the test that needs Verilator is left out.
+FADECORE_LONG_RUN=0, or where Verilator cannot run, the test that needs it is left out.
 """
 
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import cocotb
 import numpy as np
 
-from fadecore.model import design
+from fadecore.model import ToolError, design
 from fadecore.model.arrays import Integers
 from fadecore.model.designs import DESIGN_FILE
 
 from .checks import stimulus
-from .checks.accuracy import accuracy_failure, measure_accuracy
-from .checks.long_run import MOST_CLOCKS, long_run_failure, needs_long_run
-from .checks.scoreboard import Scoreboard
+from .checks.accuracy import accuracy_failure, measure_accuracy, needs_another_trial, trial_seeds
+from .checks.long_run import MOST_CLOCKS, long_run_failure, model_failure, plan_runs
+from .checks.scoreboard import Scoreboard, gates_reset
 from .generated import GeneratedCore, stored_figures
+from .simulators.verilator import Verilator
 
 CLOCKS_PER_TEST = 2500
 
 DESIGN = design(os.environ["FADECORE_DESIGN"])
 FIGURES = stored_figures(Path(os.environ["FADECORE_DESIGN"]) / DESIGN_FILE)
+GATES_RESET = gates_reset(Path(os.environ["FADECORE_DESIGN"]) / DESIGN_FILE)
 SEED = int(os.environ.get("FADECORE_SEED", "0"))
 CHANNELS = DESIGN.spec.hardware.channels
 PILOTS = DESIGN.shape.rows_in
@@ -40,14 +43,24 @@ BATCHES = max(_WANTED, THOROUGH_BATCHES)
 _measurements: dict[str, object] = {}
 
 
-def record(name: str, value: object) -> None:
-    _measurements[name] = value
+def _can_compile() -> bool:
+    try:
+        return os.environ.get("FADECORE_LONG_RUN") != "0" and bool(Verilator())
+    except ToolError:
+        return False
+
+
+PLAN = plan_runs(DESIGN, FIGURES, can_compile=_can_compile())
+
+
+def record(measurements: Mapping[str, object]) -> None:
+    _measurements.update(measurements)
     if path := os.environ.get("FADECORE_MEASUREMENTS"):
         Path(path).write_text(json.dumps(_measurements))
 
 
 async def start(dut: Any) -> Scoreboard:
-    board = Scoreboard(dut, DESIGN, FIGURES, SEED)
+    board = Scoreboard(dut, DESIGN, FIGURES, SEED, gates_reset=GATES_RESET)
     await board.reset(clocks=3)
     return board
 
@@ -69,14 +82,22 @@ async def check_overload(board: Scoreboard, codes: Integers) -> None:
 
 @cocotb.test()
 async def accuracy(dut: Any) -> None:
-    """On the spec's channel: equal to the model, and as near floating point as predicted."""
+    """On the spec's channel: equal to the model, and as accurate as predicted."""
+    for warning in PLAN.warnings:
+        cocotb.log.warning(warning)
     board = await start(dut)
-    truth, samples = stimulus.fading(DESIGN, BATCHES, SEED)
-    board.send(stimulus.encode(DESIGN, samples))
-    codes = await board.drain()
-    name, figures = measure_accuracy(DESIGN, truth, samples, codes)
-    record(name, figures)
-    if failure := accuracy_failure(name, figures, saturates=board.model.saturations > 0):
+    for seed in trial_seeds(SEED):
+        await board.reset()
+        truth, samples = stimulus.fading(DESIGN, max(BATCHES, PLAN.bench_batches), seed)
+        board.send(stimulus.encode(DESIGN, samples))
+        scores = measure_accuracy(DESIGN, truth, samples, await board.drain())
+        record(scores)
+        if not needs_another_trial(scores):
+            break
+    failure = accuracy_failure(scores, saturates=board.model.saturations > 0)
+    if PLAN.model_channels and not failure:
+        failure = model_failure(DESIGN, PLAN.model_channels, SEED, record)
+    if failure:
         raise AssertionError(failure)
 
 
@@ -94,7 +115,7 @@ async def timing(dut: Any) -> None:
         "clocks_per_period": (ends[-1] - ends[0]) / (len(ends) - 1),
     }
     for name, value in measured.items():
-        record(name, {"measured": value, "datasheet": getattr(FIGURES, name)})
+        record({name: {"measured": value, "datasheet": getattr(FIGURES, name)}})
     for name, value in measured.items():
         if value != getattr(FIGURES, name):
             raise AssertionError(
@@ -121,9 +142,16 @@ async def random_stalls(dut: Any) -> None:
 
 @cocotb.test()
 async def reset_in_mid_stream(dut: Any) -> None:
-    """A reset of one clock clears RAM, flags and beats under way, whether flowing or stalled."""
+    """A reset of one clock clears RAM, flags and beats under way, whether flowing or stalled.
+
+    No beat passes in that clock, even if the core was ready for one or offered one.
+    """
     board = await start(dut)
     rubbish = stimulus.full_scale(DESIGN, THOROUGH_BATCHES + 1, SEED + 3)
+    for name in board.handshakes:
+        board.send(rubbish)
+        await board.wait_until_high(name)
+        await board.reset()
     for is_stalled in (False, True):
         board.send(rubbish[:2], [2 * CHANNELS])  # sets framing_error
         board.send(rubbish[2:])
@@ -163,11 +191,11 @@ async def misplaced_tlast(dut: Any) -> None:
         board.expect_flag("framing_error", True)
 
 
-if needs_long_run(DESIGN, FIGURES) and os.environ.get("FADECORE_LONG_RUN") != "0":
+if PLAN.compiled_batches:
 
     @cocotb.test()
     async def long_run(dut: Any) -> None:
         """What the tests above are too short for, in a compiled simulation of the same file."""
         core = GeneratedCore.of(os.environ["FADECORE_DESIGN"])
-        if failure := long_run_failure(core, SEED, record):
+        if failure := long_run_failure(core, PLAN.compiled_batches, SEED, record):
             raise AssertionError(failure)

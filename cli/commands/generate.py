@@ -34,4 +34,4 @@ def generate(options: Namespace) -> Report:
         "formats": design.to_json()["fixed"]["formats"],
         "files": generated.files,
     }
-    return Report("\n".join(lines), data, design.warnings)
+    return Report("\n".join(lines), data, generated.warnings)

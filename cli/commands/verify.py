@@ -8,6 +8,7 @@ from typing import Any
 
 from fadecore import sim
 from fadecore.cli.report import Report
+from fadecore.sim.checks.accuracy import SUBJECTS
 from fadecore.sim.commands.verify import Verification
 
 
@@ -28,16 +29,13 @@ def verify(options: Namespace) -> Report:
         for check in result.checks
     ]
     measured = dict(result.measurements)
-    for name, deviation in measured.pop("deviation_from_float", {}).items():
-        lines.append(
-            f"{name} against floating point: {deviation['measured_db']:.1f} dB "
-            f"(limit {deviation['limit_db']:.1f} dB)"
-        )
-    for name, error in measured.pop("error_against_channel", {}).items():
-        lines.append(
-            f"{name} against the true channel: {error['measured_db']:.1f} dB "
-            f"(limit {error['limit_db']:.1f} dB)"
-        )
+    for measure, subject in SUBJECTS.items():
+        for name, score in measured.pop(measure, {}).items():
+            lines.append(
+                f"{name} against {subject}: {score['measured_db']:.1f} dB "
+                f"(limit {score['limit_db']:.1f} dB)"
+                + (", in the bit-accurate model" if score.get("is_model") else "")
+            )
     for name, figure in measured.items():
         label = name.replace("_", " ")
         lines.append(f"{label}: {figure['measured']:g} (datasheet {figure['datasheet']})")

@@ -3,19 +3,21 @@
 import itertools
 import random
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from cocotb import start_soon
 from cocotb.clock import Clock
 from cocotb.simtime import get_sim_time
-from cocotb.triggers import ClockCycles, First, RisingEdge, Timer
+from cocotb.triggers import ClockCycles, FallingEdge, First, RisingEdge, Timer
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
 
 from fadecore.hdl.blocks.datapath import Figures
 from fadecore.hdl.core import input_packing, output_packing, side_streams, stream_packings
 from fadecore.model import Design
 from fadecore.model.arrays import Integers
+from fadecore.model.designs import reading_stored
 from fadecore.sim.simulators.beats import from_integers, patience, to_integers
 from fadecore.sim.support.progress import Progress
 
@@ -24,15 +26,26 @@ _LONG_CLOCKS = 200
 _PERIOD_NS = 10
 
 
+def gates_reset(design_file: Path) -> bool:
+    """Whether the core of this `design.json` promises that no beat passes during a reset."""
+    with reading_stored(design_file) as stored:
+        return stored.get("generator") != "fadecore 0.1.0"
+
+
 class Scoreboard:
     """`send` gives rows to the core and to the model; `drain` waits for the core's answers.
 
     A monitor checks on every clock that no output is unknown, that a stalled beat stays as it
-    is, and that the core neither hangs nor offers a beat that nothing has asked for.
+    is, and that the core neither hangs nor offers a beat that nothing has asked for. With
+    `gates_reset`, all of `handshakes` must also be low in every clock of a reset.
     """
 
-    def __init__(self, dut: Any, design: Design, figures: Figures, seed: int) -> None:
-        self.dut, self._design = dut, design
+    def __init__(
+        self, dut: Any, design: Design, figures: Figures, seed: int, *, gates_reset: bool = True
+    ) -> None:
+        self.dut, self._design, self._gates_reset = dut, design, gates_reset
+        inputs = ("s_axis", *side_streams(design))
+        self.handshakes = [*(f"{prefix}_tready" for prefix in inputs), "m_axis_tvalid"]
         self._patience = patience(figures)
         # After an early tlast, a core may take a row's time to fill it up, and show nothing.
         self._row_clocks = figures.clocks_per_period // design.shape.rows_out
@@ -45,29 +58,26 @@ class Scoreboard:
         self._is_running = False
         dut.aresetn.value = 0
         Clock(dut.aclk, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
-        self.source, self.sink = (
-            kind(AxiStreamBus.from_prefix(dut, prefix), dut.aclk, dut.aresetn, False, byte_lanes=1)
-            for kind, prefix in ((AxiStreamSource, "s_axis"), (AxiStreamSink, "m_axis"))
+        # The drivers do not see aresetn, so they run on into a reset as a user's logic may.
+        self.source, *self._sides = (
+            AxiStreamSource(AxiStreamBus.from_prefix(dut, prefix), dut.aclk, byte_lanes=1)
+            for prefix in inputs
         )
+        self.sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), dut.aclk, byte_lanes=1)
         self._sample_bits = stream_packings(design)["s_axis"].width
-        self._sides = [
-            AxiStreamSource(
-                AxiStreamBus.from_prefix(dut, prefix), dut.aclk, dut.aresetn, False, byte_lanes=1
-            )
-            for prefix in side_streams(design)
-        ]
         for port in (self.source, self.sink, *self._sides):
             port.log.setLevel("ERROR")
+            port.assert_reset(True)
         start_soon(self._monitor())
 
     async def reset(self, clocks: int = 1) -> None:
         """Reset the core and the model, dropping whatever is under way."""
         self._is_running = False
         self.dut.aresetn.value = 0
-        for source in (self.source, *self._sides):
-            source.clear()
         await ClockCycles(self.dut.aclk, clocks)
-        self.sink.clear()
+        for port in (self.source, self.sink, *self._sides):
+            port.clear()
+            port.assert_reset()
         self.dut.aresetn.value = 1
         self.model = self._design.fixed.model(self._channels)
         self.input_clocks: list[int] = []
@@ -154,6 +164,16 @@ class Scoreboard:
         while len(self.input_clocks) < goal:
             await self.wait(_LONG_CLOCKS if self._is_slow else 1)
 
+    async def wait_until_high(self, name: str) -> None:
+        """Wait for the middle of a clock with this output high, or until nothing more is owed."""
+        await FallingEdge(self.dut.aclk)
+        while getattr(self.dut, name).value != 1 and self._is_owed:
+            await FallingEdge(self.dut.aclk)
+
+    @property
+    def _is_owed(self) -> bool:
+        return len(self.output_clocks) < len(self._expected) * self._channels
+
     async def wait_for_backpressure(self) -> None:
         """Wait until the core takes no more input, or there is none left."""
         taken = -1
@@ -191,6 +211,10 @@ class Scoreboard:
                 await First(*changes, Timer(_PERIOD_NS * _LONG_CLOCKS + 1, "ns"))
             await edge
             before, clock, is_quiet = clock, round(get_sim_time("ns")) // _PERIOD_NS, False
+            if self._gates_reset and dut.aresetn.value == 0:
+                for name in self.handshakes:
+                    if (level := str(getattr(dut, name).value)) != "0":
+                        raise AssertionError(f"{name} is {level} while aresetn is low")
             if not (self._is_running and dut.aresetn.value == 1):
                 stalled, idle = None, 0
                 continue
@@ -202,7 +226,7 @@ class Scoreboard:
             if stalled is not None and (not answered or beat != stalled):
                 raise AssertionError("m_axis changed while it was stalled")
             stalled = beat if answered and not accepted else None
-            is_owed = len(self.output_clocks) < len(self._expected) * self._channels
+            is_owed = self._is_owed
             if answered and not is_owed:
                 raise AssertionError("the core offers more output beats than its input calls for")
             if offered and taken:

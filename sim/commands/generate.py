@@ -11,6 +11,7 @@ from fadecore.hdl.blocks.datapath import Figures
 from fadecore.model import Design, InputError, design
 from fadecore.model.designs import DESIGN_FILE, Source, reading_stored, stored_design_path
 from fadecore.model.specs.template import template
+from fadecore.sim.checks.budget import core_warnings
 from fadecore.sim.checks.testbench import testbench_files
 from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.render import render
@@ -20,7 +21,7 @@ from fadecore.sim.support.progress import log
 
 
 def init(kind: str, output: PathLike | None = None, *, force: bool = False) -> str:
-    """A commented, working spec for the estimator `kind`; it is written to `output` if given."""
+    """A working spec for an estimator's `kind`, or the example of that name; also to `output`."""
     text = template(kind)
     if output is not None:
         with Outputs(force=force) as outputs:
@@ -30,9 +31,12 @@ def init(kind: str, output: PathLike | None = None, *, force: bool = False) -> s
 
 @dataclass(frozen=True)
 class Generated:
+    """What `generate` made. `warnings` are the design's, and any on a missed budget."""
+
     design: Design
     figures: Figures
     files: list[Path]
+    warnings: list[str]
 
 
 def generate(source: Source, folder: PathLike, *, force: bool = False) -> Generated:
@@ -50,7 +54,8 @@ def generate(source: Source, folder: PathLike, *, force: bool = False) -> Genera
     with outputs:
         for name, content in files.items():
             outputs.write(folder / name, content)
-    return Generated(chosen, core.figures, [folder / name for name in files])
+    paths = [folder / name for name in files]
+    return Generated(chosen, core.figures, paths, core_warnings(chosen, core.figures))
 
 
 def core_files(

@@ -15,9 +15,11 @@ from typing import Any
 
 from fadecore.boards.tools import tail
 from fadecore.model import ToolError
-from fadecore.model.designs import DESIGN_FILE, Source
+from fadecore.model.designs import DESIGN_FILE, Source, stored_design_path
 from fadecore.model.keys import Rule
-from fadecore.sim.checks.long_run import needs_long_run
+from fadecore.sim.checks.budget import core_warnings
+from fadecore.sim.checks.long_run import plan_runs
+from fadecore.sim.checks.scoreboard import gates_reset
 from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.simulators.base import WAVES_FILE, Simulator
 from fadecore.sim.simulators.registry import find_simulator
@@ -39,6 +41,8 @@ class Check:
 
 @dataclass(frozen=True)
 class Verification:
+    """The outcome for the core `name`. `warnings` include what could not be checked."""
+
     name: str
     simulator: str
     checks: list[Check]
@@ -78,14 +82,19 @@ def verify(
         wanted = {"results.xml": junit, WAVES_FILE: waves}
         copies = {name: outputs.stage(path) for name, path in wanted.items() if path is not None}
         core, folder = GeneratedCore.of(source), Path(scratch)
-        (folder / DESIGN_FILE).write_text(core.to_json({}))
+        if stored := stored_design_path(source):
+            shutil.copyfile(stored, folder / DESIGN_FILE)  # the bench asks which version wrote it
+        else:
+            (folder / DESIGN_FILE).write_text(core.to_json({}))
         (folder / f"{core.name}.v").write_text(core.verilog, encoding="utf-8")
-        warnings = list(core.design.warnings)
-        if needs_long_run(core.design, core.figures) and not chosen.is_compiled:
-            settings["FADECORE_LONG_RUN"] = "0"
+        settings["FADECORE_LONG_RUN"] = str(int(chosen.is_compiled))
+        warnings = core_warnings(core.design, core.figures)
+        warnings += plan_runs(core.design, core.figures, can_compile=chosen.is_compiled).warnings
+        if not gates_reset(folder / DESIGN_FILE):
             warnings.append(
-                f"{chosen.name} is too slow for the {core.design.reference.transient.coverage} "
-                "periods that reach every part of this core: verify it with verilator too"
+                f"{core.name}.v is from fadecore 0.1.0, whose cores can lose a beat in the first "
+                "clock of a reset, so that was not checked. Regenerate it: run `fadecore generate "
+                ". -o .` in its folder"
             )
         _run_cocotb(core, chosen, folder, settings, waves=waves is not None)
         for name, copy in copies.items():

@@ -1,12 +1,14 @@
 import html.parser
+import json
 import re
 
 import pytest
+import tomli_w
 
 from fadecore.model import InputError, design
-from fadecore.sim import generate
+from fadecore.sim import generate, init
 
-from support import ROOT, spline_spec
+from support import EXAMPLES, ROOT, small_tracker_spec, spline_spec
 
 FILES = [
     "datasheet.html",
@@ -49,6 +51,29 @@ def test_an_edited_file_is_kept_until_forced(copy_of):
     generate(spline_spec(order=1), folder, force=True)
     assert design(folder).spec.estimator.order == 1
     assert (folder / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.slow
+def test_a_missed_budget_is_a_warning_of_generate_and_verify(cli, tmp_path, quick_simulator):
+    spec = small_tracker_spec(hardware={"clocks_per_sample": 24})
+    (tmp_path / "spec.toml").write_text(tomli_w.dumps(spec))
+    for command in (
+        ["generate", "spec.toml", "-o", "core"],
+        ["verify", "core", "--rows", 4, "--simulator", quick_simulator],
+    ):
+        status, text, errors = cli(*command, "--json")
+        (warning,) = json.loads(text)["warnings"]
+        assert (status, warning in errors) == (0, True)
+        assert warning.startswith("hardware.clocks_per_sample is 24, but the core takes")
+
+
+def test_init_writes_every_example_and_a_kind_keeps_its_name():
+    for path in EXAMPLES.glob("*.toml"):
+        assert init(path.name) == path.read_text()
+    assert init("cubic-spline") == (EXAMPLES / "cubic-spline.toml").read_text()
+    assert "Keys that are commented out" in init("wiener")
+    with pytest.raises(InputError, match=r"'wiener'.*'ofdm'.*'ofdm-lte'.*'wiener\.toml'"):
+        init("nothing")
 
 
 def test_another_cores_folder_is_refused(copy_of):

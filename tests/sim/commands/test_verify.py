@@ -10,7 +10,7 @@ import pytest
 from fadecore.model import InputError, ToolError
 from fadecore.sim import generate, verify
 
-from support import EXAMPLES, slow, small_bem_spec, small_tracker_spec, spline_spec
+from support import EXAMPLES, slow, small_bem_spec, small_ofdm_spec, small_tracker_spec, spline_spec
 
 SIMULATORS = ["verilator", pytest.param("icarus", marks=pytest.mark.icarus)]
 
@@ -40,6 +40,8 @@ def test_a_generated_core_passes(shipped, kind, simulator, tmp_path):
     assert failures(result) == {}
     assert len(list(ElementTree.parse(junit).iter("testcase"))) == len(result.checks) == 7
     assert result.measurements["deviation_from_float"]["estimate"]["measured_db"] < -55
+    assert result.measurements["error_against_channel"]["estimate"]["limit_db"] < -22
+    assert result.warnings == []
     assert waves is None or "m_axis_tdata" in waves.read_text()
 
 
@@ -63,6 +65,54 @@ def test_a_wrong_rounding_mode_fails(copy_of, quick_simulator):
     assert (
         "the RTL gives" in failures(verify(folder, simulator=quick_simulator, rows=4))["accuracy"]
     )
+
+
+def ungate(folder, port):
+    edit(folder / "dut.v", rf"(core_{port}) & aresetn", r"\1")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("port", ["m_axis_tvalid", "s_axis_tready"])
+def test_a_handshake_that_is_high_during_a_reset_fails(port, copy_of, quick_simulator):
+    folder = copy_of("spline")
+    ungate(folder, port)
+    failed = failures(verify(folder, simulator=quick_simulator, rows=4))
+    assert failed["reset_in_mid_stream"] == f"{port} is 1 while aresetn is low"
+
+
+@pytest.mark.slow
+def test_so_does_a_side_streams(tmp_path, quick_simulator):
+    generate(small_ofdm_spec(ofdm={"subcarriers": 12, "equalise": False}), tmp_path)
+    ungate(tmp_path, "s_axis_pilot_tready")
+    failed = failures(verify(tmp_path, simulator=quick_simulator, rows=4))
+    assert failed["reset_in_mid_stream"] == "s_axis_pilot_tready is 1 while aresetn is low"
+
+
+@pytest.mark.slow
+def test_a_folder_of_the_first_release_passes_with_a_warning(copy_of, quick_simulator):
+    folder = copy_of("spline")
+    for port in ("s_axis_tready", "m_axis_tvalid"):
+        ungate(folder, port)
+    edit_design(folder, lambda d: d.update(generator="fadecore 0.1.0"))
+    result = verify(folder, simulator=quick_simulator, rows=4)
+    assert failures(result) == {}
+    assert ["Regenerate" in warning for warning in result.warnings] == [True]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("simulator", SIMULATORS)
+def test_a_prediction_that_is_wrong_fails_however_long_the_core_takes_to_settle(simulator):
+    """Its format saturates at half the channel's rms."""
+    spec = small_tracker_spec(
+        pilot_spacing=2,
+        hardware={"clocks_per_sample": 64},
+        formats={"prediction": {"bits": 12, "fraction": 12}},
+    )
+    result, is_compiled = verify(spec, simulator=simulator, rows=4), simulator == "verilator"
+    assert list(failures(result)) == ["long_run" if is_compiled else "accuracy"]
+    score = result.measurements["error_against_channel"]["prediction"]
+    assert score["limit_db"] < -15 < score["measured_db"]
+    assert ("is_model" in score) == any("the model's" in w for w in result.warnings) != is_compiled
 
 
 def test_a_beat_dropped_under_backpressure_fails(copy_of, quick_simulator):
