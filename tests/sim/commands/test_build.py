@@ -30,7 +30,7 @@ PINS = {
 PAD_PINS = {"TRELLIS_IO": ("B", "O", "I"), "SB_IO": ("PACKAGE_PIN", "D_IN_0", "D_OUT_0")}
 PLL_PINS = {
     "SB_PLL40_PAD": ("PACKAGEPIN", "PLLOUTGLOBAL"),
-    "EHXPLLL": ("CLKI", "CLKOP"),
+    "EHXPLLL": ("CLKI", "CLKOS"),
 }
 
 
@@ -69,20 +69,21 @@ def whole_chip(board, top, core):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("board", "spec", "dsps", "rams", "preamble"),
+    ("board", "mhz", "spec", "dsps", "rams", "preamble"),
     [
         (
             "icebreaker",
+            None,
             small_tracker_spec(hardware={"channels": 5, "clocks_per_sample": 12}),
             4,
             4,
             "7eaa997e",
         ),
-        ("ulx3s-85f", spline_spec(hardware={"channels": 64}), 10, 6, "ffffbdb3"),
+        ("ulx3s-85f", 122.88, spline_spec(hardware={"channels": 64}), 10, 6, "ffffbdb3"),
     ],
 )
 def test_a_bitstream_whose_netlist_passes_its_self_test_and_serves_the_host(
-    board, spec, dsps, rams, preamble, tmp_path, monkeypatch
+    board, mhz, spec, dsps, rams, preamble, tmp_path, monkeypatch
 ):
     folder, tools, netlists = tmp_path / "my café", tmp_path / "bin", []
     tools.mkdir()
@@ -94,7 +95,7 @@ def test_a_bitstream_whose_netlist_passes_its_self_test_and_serves_the_host(
     monkeypatch.setattr(
         implementation, "link", lambda *a: (toolchain.link(*a), netlists.extend(a[:2]))
     )
-    built = build(spec, folder, board=board, program=True)
+    built = build(spec, folder, board=board, clock_mhz=mhz, program=True)
 
     results = json.loads((folder / "build.json").read_text())
     assert built.failure is None
@@ -105,7 +106,11 @@ def test_a_bitstream_whose_netlist_passes_its_self_test_and_serves_the_host(
     ]
     assert (results["core"]["dsps"], results["core"]["rams"]) == (dsps, rams)
     assert results["netlist_simulation"]["result"] == "equal"
-    logged = re.findall(r"([\d.]+) MHz(?: \(PASS|, by)", (folder / "nextpnr-seed1.log").read_text())
+    log = (folder / "nextpnr-seed1.log").read_text()
+    # nextpnr works out the clock from the PLL's dividers by itself.
+    derived = re.findall(r"Derived frequency constraint of ([\d.]+) MHz", log)
+    assert max(map(float, derived)) == pytest.approx(results["clock_mhz"], abs=0.1)
+    logged = re.findall(r"([\d.]+) MHz(?: \(PASS|, by)", log)
     assert float(logged[-1]) == results["max_clock_mhz"] >= results["clock_mhz"]
     assert f"{results['max_clock_mhz']} MHz" in (folder / "datasheet.html").read_text()
 
