@@ -6,6 +6,7 @@ where a wide product takes two blocks, the second adding the first one's upper h
 That is the slowest path in most cores, and this takes the wire out of the second block off it.
 """
 
+from .ice40_timing import PARTIAL_REGISTERS, PRODUCT_REGISTER
 from .netlist import Bit, Cell, Netlist, connect, setting
 from .packing import FlipFlop, Lut, Packer
 
@@ -23,9 +24,24 @@ def pack_registers(netlist: Netlist) -> None:
                 _register(dsp, clock, [f"{port}_REG"], "1", [f"{port}HOLD"])
     packer.drop_bypassed()
     for dsp in dsps:
+        _register_whole_product(dsp)
         if _ends_in_its_adder(dsp) and (clock := packer.absorb_outputs(dsp, ["O"])):
             selects = [f"{half}OUTPUT_SELECT" for half in _HALVES]
             _register(dsp, clock, selects, "01", [f"OHOLD{half}" for half in _HALVES])
+
+
+def _register_whole_product(dsp: Cell) -> None:
+    """Yosys puts a product's first register before the sum of its four parts; move it after.
+
+    The wires and logic that follow a block are slower than the multiplier before that register.
+    """
+    uses_a_part = any(
+        setting(dsp, f"{half}OUTPUT_SELECT") == 2 or setting(dsp, f"{half}ADDSUB_LOWERINPUT") == 1
+        for half in _HALVES
+    )
+    is_free = not (uses_a_part or setting(dsp, "MODE_8x8") or setting(dsp, PRODUCT_REGISTER))
+    if is_free and all(setting(dsp, name) for name in PARTIAL_REGISTERS):
+        dsp["parameters"] |= dict.fromkeys(PARTIAL_REGISTERS, "0") | {PRODUCT_REGISTER: "1"}
 
 
 def _ends_in_its_adder(dsp: Cell) -> bool:

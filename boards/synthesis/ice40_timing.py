@@ -28,6 +28,10 @@ _SETUP_NS = 0.1
 _CONTROL_SETUP_NS = 1.13
 """The recovery of IRSTTOP, the slowest of the resets and holds."""
 
+PARTIAL_REGISTERS = ("TOP_8x8_MULT_REG", "BOT_8x8_MULT_REG", "PIPELINE_16x16_MULT_REG1")
+PRODUCT_REGISTER = "PIPELINE_16x16_MULT_REG2"
+"""The parameters that turn on the registers before and after the sum of the four."""
+
 _ADDER_CONTROLS = ("CI", "ACCUMCI", "SIGNEXTIN", "ADDSUBTOP", "ADDSUBBOT", "OLOADTOP", "OLOADBOT")
 _REGISTER_CONTROLS = (
     *("CE", "IRSTTOP", "IRSTBOT", "ORSTTOP", "ORSTBOT"),
@@ -59,12 +63,11 @@ def _arcs(dsp: Cell) -> Iterator[Arc]:
     yield from (Arc(port, "addends", 0) for port in (*_ADDER_CONTROLS, "c", "d"))
 
     yield from (Arc(operand, "multiplied", _PRODUCT_NS) for operand in "ab")
-    partial = ("TOP_8x8_MULT_REG", "BOT_8x8_MULT_REG", "PIPELINE_16x16_MULT_REG1")
-    for is_registered in {setting(dsp, name) for name in partial}:
+    for is_registered in {setting(dsp, name) for name in PARTIAL_REGISTERS}:
         yield from stage("multiplied", "partial", is_registered)
         # The product's delay includes summing its parts, but a register between them splits it.
         yield Arc("partial", "summed", _ADDER_NS if is_registered else 0)
-    yield from stage("summed", "product", setting(dsp, "PIPELINE_16x16_MULT_REG2"))
+    yield from stage("summed", "product", setting(dsp, PRODUCT_REGISTER))
 
     yield Arc("addends", "sum", _ADDER_NS)
     yield from (Arc("sum", port, 0) for port in ("CO", "ACCUMCO", "SIGNEXTOUT"))

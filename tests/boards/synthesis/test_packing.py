@@ -4,6 +4,7 @@ import itertools
 import pytest
 
 from fadecore.boards.synthesis.flows import ECP5_85F, ICE40_UP5K
+from fadecore.boards.synthesis.ice40_timing import PARTIAL_REGISTERS, PRODUCT_REGISTER
 from fadecore.boards.synthesis.netlist import Netlist
 from fadecore.boards.synthesis.toolchain import cell_models
 from fadecore.boards.tools import call
@@ -73,19 +74,31 @@ def multiplier(b_kinds, y_kind):
 def test_ice40_flip_flops_move_into_the_dsp_where_the_function_stays(
     b_kinds, y_kind, left, tmp_path
 ):
-    module = multiplier(b_kinds, y_kind)
-    plain, moved = Netlist("plain", module), Netlist("moved", copy.deepcopy(module))
-    ICE40_UP5K.pack_registers(moved)
+    moved = packed_and_compared(multiplier(b_kinds, y_kind), tmp_path)
     assert ICE40_UP5K.resources(moved).flip_flops == left
 
+
+@pytest.mark.icarus
+def test_an_ice40_products_register_moves_after_the_sum_of_its_parts(tmp_path):
+    module, parts = multiplier(["SB_DFF"], "SB_DFF"), dict.fromkeys(PARTIAL_REGISTERS, "1")
+    module["cells"]["dsp"]["parameters"] |= parts
+    module["cells"]["dsp"]["connections"] |= {"CLK": [CLOCK], "CE": ["1"]}
+    parameters = packed_and_compared(module, tmp_path).cells["dsp"]["parameters"]
+    assert [parameters[name] for name in (*parts, PRODUCT_REGISTER)] == ["0", "0", "0", "1"]
+
+
+def packed_and_compared(module, tmp_path):
+    plain, moved = Netlist("plain", module), Netlist("moved", copy.deepcopy(module))
+    ICE40_UP5K.pack_registers(moved)
     sources = [BENCH, plain.to_verilog(), moved.to_verilog(), cell_models(ICE40_UP5K)]
     (tmp_path / "all.v").write_text("\n".join(sources))
     call(["iverilog", "-g2012", "-s", "bench", "all.v"], tmp_path)
-    # The first clock still shows power-up values.
-    lines = call(["vvp", "a.out"], tmp_path).splitlines()[1:]
+    # The first two clocks still show power-up values.
+    lines = call(["vvp", "a.out"], tmp_path).splitlines()[2:]
     expected, actual = zip(*(map(int, line.split()) for line in lines), strict=True)
     assert actual == expected
     assert len(set(expected)) > 50
+    return moved
 
 
 @pytest.mark.parametrize(
