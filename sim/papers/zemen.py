@@ -42,9 +42,10 @@ def _estimator(basis: str, pilots: int = 10) -> Design:
 def _errors(chosen: Design, doppler: float, snr_db: float | None, quick: bool) -> Floats:
     """In closed form, simulated in floating point, and simulated in fixed point."""
     channel = Channel(symbol_rate=1, doppler=doppler, snr_db=snr_db)
-    sizes = {"periods": 10, "channels": 20 if quick else 200}
-    models = (chosen.reference.model, chosen.fixed.model)
-    simulated = (simulated_error(chosen.reference, model, channel, **sizes) for model in models)
+    simulated = (
+        simulated_error(chosen.reference, model, channel, batches=10, channels=20 if quick else 200)
+        for model in (chosen.reference.model, chosen.fixed.model)
+    )
     return np.concatenate([chosen.reference.predicted_error(channel), *simulated])
 
 
