@@ -12,7 +12,7 @@ _SIGNS = 1 - 2 * (np.bitwise_count(_REGISTER[..., None] & np.array([0o5, 0o7])) 
 
 
 def encode(bits: Integers) -> Integers:
-    """From [word, bit] to [word, 2 (bit + TAIL)]."""
+    """From [message, bit] to [message, 2 (bit + TAIL)]."""
     padded = np.pad(bits, ((0, 0), (TAIL, TAIL)))
     outer = padded[:, 2:] ^ padded[:, :-2]
     return np.stack([outer, outer ^ padded[:, 1:-1]], axis=-1).reshape(len(bits), -1)

@@ -102,7 +102,7 @@ def _section(case: _Case, depths: list[int], results: list[dict[str, list[float]
         ]
         method = (
             '14 rays of equal power. We read "significantly" as 6 dB, and "fails" as over -6 dB; '
-            "the linear predictor's fixed-point figure is the LMS core's."
+            "the linear predictor's fixed-point value is the LMS core's."
         )
     else:
         drift = (

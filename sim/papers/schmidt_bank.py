@@ -74,7 +74,7 @@ def compaction() -> Section:
             rule(2.8e-3, 1100),
             unit="sections",
             reason=(
-                "The rule, as it gives the other figure, gives this one. Eight sections just "
+                "The rule, as it gives the other value, gives this one. Eight sections just "
                 "span the band."
             ),
         ),

@@ -151,7 +151,7 @@ def _sampling_factor(quick: bool) -> Section:
             for n, p in zip(_ORDERS, (10, 5, 3.5), strict=True)
         ),
     ]
-    reason = "The paper's own (15) gives our figure; its text has one that is too low."
+    reason = "The paper's own (15) gives our value; its text has one that is too low."
     claims = [
         Claim(
             f"The sampling factor for -40 dB with {name}",
