@@ -45,7 +45,7 @@ def show(label: str, resources: list[int], clocks: list[float]) -> None:
 
 
 def is_chosen(label: str) -> bool:
-    return any(word in label for word in sys.argv[1:] or [""])
+    return any(part in label for part in sys.argv[1:] or [""])
 
 
 def main() -> int:

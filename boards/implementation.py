@@ -39,12 +39,14 @@ class Implementation:
         return Resources(*map(sum, zip(*parts, strict=True)))
 
     def add_harness(self, ports: Sequence[Port]) -> None:
+        """Put the core alone between registers, with pins of nextpnr's choice."""
         name = f"{self.core.name}__harness"
         self._add_top(
             name, rtlil.convert(Harness(self.core.name, ports), name=name, emit_src=False)
         )
 
     def add_board(self, board: Board, top: Top) -> None:
+        """Put the core into `top`, on the pins of `board`. This replaces any earlier top level."""
         assert self.flow.router is not None
         name = f"{self.core.name}__top"
         files = board.platform().prepare(top, name, emit_src=False).files
@@ -69,7 +71,7 @@ class Implementation:
             )
 
     def _add_top(self, name: str, text: str) -> None:
-        (self.folder / "top.il").write_text(text)
+        (self.folder / "top.il").write_text(text, encoding="utf-8")
         reading = "read_verilog -lib core.v; read_rtlil top.il"
         self.top = self._synthesise(name, reading, "yosys-top.log")
         link(self.top, self.core, self.folder / _LINKED)

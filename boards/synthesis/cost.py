@@ -9,6 +9,7 @@ from fadecore.hdl.blocks.inventory import Inventory, Multiplier, Ram, Rom
 from .families import DspShape, Family, RamCell, Resources
 
 _PRICE_OF_A_REGISTER = 2
+"""What Yosys adds to a LUT RAM's price for the flip-flops of a synchronous read port."""
 
 
 class _RamPlan(NamedTuple):
@@ -20,6 +21,7 @@ class _RamPlan(NamedTuple):
 
 
 def estimate(inventory: Inventory, family: Family) -> Resources:
+    """DSP blocks and RAMs follow Yosys's own rules, and LUTs a weighted count of the logic."""
     terms, rest = lut_terms(inventory, family)
     return rest._replace(luts=rest.luts + round(float(np.dot(terms, family.lut_weights))))
 
@@ -81,8 +83,8 @@ def _map_multiplier(multiplier: Multiplier, dsp: DspShape) -> tuple[int, int]:
 def _plans(width: int, depth: int, cells: list[RamCell], *, is_rom: bool = False) -> list[_RamPlan]:
     plans = []
     for cell in cells:
-        banks, lane = -(-depth // cell.depth), 1 if is_rom else cell.write_lane
-        count = -(-banks * -(-width // lane) * lane // cell.width)
+        banks, grain = -(-depth // cell.depth), 1 if is_rom else cell.write_grain
+        count = -(-banks * -(-width // grain) * grain // cell.width)
         price = (cell.price - cell.price_by_use) * count
         price += cell.price_by_use * banks * width / cell.width
         price += (banks - 1) * width / 2 + (banks / 2 if banks > 1 and not is_rom else 0)
@@ -101,7 +103,7 @@ def _map_ram(ram: Ram, family: Family) -> _RamPlan:
 
 
 def _map_rom(rom: Rom, family: Family) -> tuple[int, int]:
-    """Block RAMs and LUTs. A bit that is the same in every word costs nothing."""
+    """Block RAMs and LUTs. A bit that is the same at every address costs nothing."""
     codes = np.array(rom.codes, object if rom.width > 63 else np.int64)
     columns = ((codes >> bit & 1).astype(bool) for bit in range(rom.width))
     varying = [column.tobytes() for column in columns if column.any() and not column.all()]

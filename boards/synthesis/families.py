@@ -21,7 +21,7 @@ class RamCell(NamedTuple):
     width: int
     depth: int
     price: float
-    write_lane: int
+    write_grain: int
     """Bits that share a write enable: banks can share a cell at this grain."""
     blocks: int = 0
     luts: int = 0
@@ -30,6 +30,8 @@ class RamCell(NamedTuple):
 
 
 class DspShape(NamedTuple):
+    """A DSP block, which multiplies `wide` by `narrow` bits."""
+
     wide: int
     narrow: int
     slice_bits: int
@@ -52,6 +54,8 @@ class LutWeights(NamedTuple):
 
 @dataclass(frozen=True)
 class Family:
+    """What the cost model knows of an FPGA family. `flows` has what the tools need."""
+
     name: str
     device: str
     """The device whose `capacity` sets how scarce each resource is."""

@@ -30,7 +30,7 @@ _CONTROL_SETUP_NS = 1.13
 
 PARTIAL_REGISTERS = ("TOP_8x8_MULT_REG", "BOT_8x8_MULT_REG", "PIPELINE_16x16_MULT_REG1")
 PRODUCT_REGISTER = "PIPELINE_16x16_MULT_REG2"
-"""The parameters that turn on the registers before and after the sum of the four."""
+"""The parameters that enable the registers before and after the sum of the four."""
 
 _ADDER_CONTROLS = ("CI", "ACCUMCI", "SIGNEXTIN", "ADDSUBTOP", "ADDSUBBOT", "OLOADTOP", "OLOADBOT")
 _REGISTER_CONTROLS = (

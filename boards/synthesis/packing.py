@@ -33,7 +33,7 @@ class Lut(NamedTuple):
 
 
 class Packer:
-    """Rewires `netlist` in place; the caller turns on the registers of the blocks.
+    """Rewires `netlist` in place; the caller enables the registers of the blocks.
 
     `describe` gives None for any cell but a movable flip-flop, whose output must be the port Q.
     """

@@ -18,12 +18,16 @@ from fadecore.sim.support.progress import log
 from . import stimulus
 
 _MOST_CLOCKS = 1 << 17
+"""What each of the two stimuli may take, since gates simulate far slower than RTL."""
 
 
 def check_netlist(
     core: GeneratedCore, flow: Flow, netlist: Netlist, simulator: Simulator
 ) -> dict[str, Any]:
-    """The "result" is "equal", "different" or "not simulated", with its "detail"."""
+    """Run `netlist`, which `flow` made of `core`, on the spec's channel and then at full scale.
+
+    The "result" is "equal", "different" or "not simulated", with its "detail".
+    """
     if missing := [kind for kind in flow.unmodelled if kind in netlist.cell_counts()]:
         return {"result": "not simulated", "detail": f"Yosys has no model of {missing[0]}"}
     log.info("simulating the synthesised netlist against the model")

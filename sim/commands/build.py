@@ -47,6 +47,8 @@ a tenth. The first is for advice, and the second for the one retry."""
 
 @dataclass(frozen=True)
 class Build:
+    """The outcome of `build`. `bitstream` is None without a board, or after a failure."""
+
     failure: str | None
     """Why there is no usable result, and which setting to change; None if all is well."""
     results: dict[str, Any]
@@ -208,7 +210,9 @@ class _Run:
 
     def _add_board(self, implementation: Implementation, board: Board) -> None:
         design, figures = self._core.design, self._core.figures
-        wait = 64 * patience(figures)  # the self-test moves a byte every few clocks
+        # The self-test takes six clocks for a byte, so it feeds beats of up to 16 bytes at most 96
+        # times slower than a stream does. `patience` is twice the latency, so this allows for 128.
+        wait = 64 * patience(figures)
         system = System(design, golden_vectors(design, figures), wait, uart_divisor(self._clock))
         implementation.add_board(board, Top(board, self._clock, system))
         self.results["total"] = implementation.resources._asdict()
