@@ -20,14 +20,14 @@ def encode(bits: Integers) -> Integers:
 
 def decode(evidence: Floats) -> Integers:
     """Viterbi's algorithm on each code bit's log-likelihood ratio, which is positive for a 0."""
-    words, pairs = len(evidence), evidence.reshape(len(evidence), -1, 2).swapaxes(0, 1)
-    scores, choices = np.tile([0, -np.inf, -np.inf, -np.inf], (words, 1)), []
+    messages, pairs = len(evidence), evidence.reshape(len(evidence), -1, 2).swapaxes(0, 1)
+    scores, choices = np.tile([0, -np.inf, -np.inf, -np.inf], (messages, 1)), []
     for branches in np.einsum("twc,sdc->twsd", pairs, _SIGNS):
         candidates = scores[:, _BEFORE] + branches
         choices.append(candidates.argmax(axis=2))
         scores = candidates.max(axis=2)
-    state, bits = np.zeros(words, np.int64), []
+    state, bits = np.zeros(messages, np.int64), []
     for choice in reversed(choices):
         bits.append(state >> 1)
-        state = _BEFORE[state, choice[np.arange(words), state]]
+        state = _BEFORE[state, choice[np.arange(messages), state]]
     return np.array(bits[::-1]).T[:, :-TAIL]

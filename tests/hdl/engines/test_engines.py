@@ -13,7 +13,7 @@ from fadecore.sim.simulators.registry import find_simulator
 from fadecore.sim.simulators.rtl import RtlModel
 from fadecore.sim.simulators.verilator import Verilator
 
-from support import designed, small_bem_spec, small_tracker_spec, spline_spec, tracker_spec
+from support import designed, slow, small_bem_spec, small_tracker_spec, spline_spec, tracker_spec
 
 
 def hardware(channels, clocks, **more):
@@ -62,9 +62,15 @@ def assert_equal_to_the_model(spec, simulator, rows, folder):
             assert rtl.saturations == (model.saturations > 0)
 
 
-@pytest.mark.parametrize("spec", CASES.values(), ids=CASES)
-def test_rtl_equals_the_model(spec, quick_simulator, tmp_path):
-    assert_equal_to_the_model(spec, quick_simulator, 20, tmp_path)
+LIKE_A_REGISTRY_CASE = ["tracker, sections in steps", "bem, one channel", "spline, one channel"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [*(name for name in CASES if name not in LIKE_A_REGISTRY_CASE), *slow(*LIKE_A_REGISTRY_CASE)],
+)
+def test_rtl_equals_the_model(name, quick_simulator, tmp_path):
+    assert_equal_to_the_model(CASES[name], quick_simulator, 20, tmp_path)
 
 
 @pytest.mark.parametrize("spec", [small_tracker_spec, spline_spec])
