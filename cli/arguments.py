@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 _SPEC_HELP = "a TOML spec, or a folder that `generate` wrote"
-_RECORDING_HELP = "complex rows, as NumPy, SigMF, raw I/Q, MATLAB, WAV or text"
+_RECORDING_HELP = "complex rows, as NumPy, SigMF, raw I/Q, MATLAB, HDF5, Digital RF, WAV or text"
 
 
 class UsageError(Exception):
@@ -118,7 +118,11 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add(
         "--format", dest="file_format", metavar="EXT", help="if its name does not say, such as sc16"
     )
-    add("--variable", metavar="NAME", help="which of a file's variables or recordings")
+    add(
+        "--variable",
+        metavar="NAME",
+        help="which of a file's variables or recordings; or I,Q for two real ones",
+    )
     add(
         "--columns",
         metavar="I,Q",
@@ -128,7 +132,11 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add(
         "--channels", metavar="N", type=int, default=1, help="interleaved in a raw file; default: 1"
     )
-    add("--iq-pairs", action="store_true", help="real columns are I, Q, I, Q and so on")
+    add(
+        "--iq-pairs",
+        action="store_true",
+        help="real columns, or rows with --time-axis 1, are I, Q, I, Q...",
+    )
     add("--time-axis", type=int, choices=[0, 1], help="0 for [time, channel], 1 for the transpose")
     add(
         "--integers",
@@ -203,9 +211,11 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
             help="default: verilator, or icarus where that cannot run",
         )
 
-    init = command("init", "print a commented, working spec")
+    init = command("init", "print a commented, working spec, or an example")
     init.add_argument(
-        "kind", metavar="KIND", help="the estimator, such as kalman-bem, spline or ofdm"
+        "kind",
+        metavar="KIND",
+        help="an estimator, such as kalman-bem, spline or ofdm; or an example, such as ofdm-lte",
     )
     init.add_argument("-o", "--output", metavar="SPEC", help="write it to this file instead")
 
@@ -223,7 +233,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     verify.add_argument("--seed", type=int, default=0, help="for channels and stalls; default: 0")
     verify.add_argument("--rows", type=int, help="input rows in each test; default: 2500 clocks")
 
-    run = command("run", "run the estimator on a recording")
+    run = command("run", "run the estimator on a recording, and say how well it went")
     run.add_argument("spec", metavar="SPEC", help=_SPEC_HELP)
     run.add_argument("input", metavar="INPUT", help=_RECORDING_HELP)
     run.add_argument(
@@ -231,7 +241,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         "--output",
         metavar="OUT",
         required=True,
-        help="for the estimate: .npy, .sigmf-meta, .sigmf, .mat or .csv",
+        help="for the estimate: .npy, .sigmf-meta, .sigmf, .cf32, .mat or .csv",
     )
     run.add_argument("--prediction", metavar="OUT", help="for the prediction")
     run.add_argument(
@@ -242,12 +252,17 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         default={},
         help="for another output of the core, such as equalised",
     )
-    run.add_argument("--pilots", metavar="FILE", help="the transmitted grid, for a side stream")
+    run.add_argument("--report", metavar="FILE.html", help="for plots of the error over time")
+    run.add_argument(
+        "--pilots",
+        metavar="FILE",
+        help="the transmitted grid, with or without the pilots' boost, for a side stream",
+    )
     run.add_argument(
         "--engine",
         choices=["float", "fixed", "rtl", "board"],
         default="fixed",
-        help="default: fixed",
+        help="the backend that computes the result; default: fixed",
     )
     add_simulator(run)
     run.add_argument("--port", metavar="DEVICE", help="the board's serial port, for --engine board")

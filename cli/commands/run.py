@@ -3,7 +3,8 @@
 from argparse import Namespace
 
 from fadecore import sim
-from fadecore.cli.report import Report
+from fadecore.cli.report import Report, table
+from fadecore.sim.diagnosis.quality import Quality
 
 from .reading import recording_of
 
@@ -20,17 +21,34 @@ def run(options: Namespace) -> Report:
         and sim.open_recording(options.pilots, time_axis=options.time_axis, ignore_rate=True),
         simulator=options.simulator,
         port=options.port,
+        report=options.report,
         force=options.force,
     )
     files = {"estimate": options.output, "prediction": options.prediction, **options.side_output}
     files = {name: path for name, path in files.items() if path}
     shape = list(result.estimate.shape)
-    text = "\n".join(f"wrote {path}: the {name}, shape {shape}" for name, path in files.items())
+    lines = [f"wrote {path}: the {name}, shape {shape}" for name, path in files.items()]
+    if options.report:
+        files["report"] = options.report
+        lines.append(f"wrote {options.report}: the error over time")
     data = {
         "engine": options.engine,
         "shape": shape,
         "files": files,
         "clipped_samples": result.clipped_samples,
         "overflow": result.overflow,
+        "quality": result.quality and result.quality.to_json(),
     }
-    return Report(text, data, result.warnings)
+    return Report("\n".join([*lines, _describe(result.quality)]), data, result.warnings)
+
+
+def _describe(quality: Quality | None) -> str:
+    if quality is None:
+        return "the recording has too few pilots to measure the error"
+    start_up = "" if quality.settled else ", with some of the start-up"
+    rows = [
+        ("this run", quality.measured_db),
+        ("expected on the spec's channel", quality.expected_db),
+        ("holding the latest pilot", quality.hold_db),
+    ]
+    return f"{quality.description}{start_up} (dB):\n{table(rows)}"

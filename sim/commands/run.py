@@ -2,7 +2,7 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,18 +15,23 @@ from fadecore.model.designs import Source, stored_design_path
 from fadecore.model.engines.fixed_design import FixedModel
 from fadecore.model.engines.models import Model
 from fadecore.model.keys import Rule, refuse_unknown
-from fadecore.sim.diagnosis.input_check import InputWatch, check_recording
+from fadecore.sim.diagnosis.input_check import check_recording
+from fadecore.sim.diagnosis.monitor import Monitor
+from fadecore.sim.diagnosis.pilots import PilotReader
+from fadecore.sim.diagnosis.quality import Quality
+from fadecore.sim.diagnosis.sent_pilots import unit_pilots
 from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.recordings.alignment import aligned
 from fadecore.sim.recordings.opening import RecordingSource, open_recording
 from fadecore.sim.recordings.recording import Recording
 from fadecore.sim.recordings.writing import ResultFile
+from fadecore.sim.reports.run_report import run_report
 from fadecore.sim.simulators.registry import find_simulator
 from fadecore.sim.simulators.rtl import RtlModel
 from fadecore.sim.support.files import Outputs, PathLike, source_files
 from fadecore.sim.support.progress import Progress, log
 
-_ENGINE_RULE = Rule("what computes the result", choices=("float", "fixed", "rtl", "board"))
+_BACKEND_RULE = Rule("what computes the result", choices=("float", "fixed", "rtl", "board"))
 _SAMPLES_PER_CHUNK = 1 << 16
 
 
@@ -43,6 +48,8 @@ class Result:
     warnings: list[str]
     side_outputs: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     """The core's other outputs by name, each in step with `estimate`."""
+    quality: Quality | None = None
+    """How well it went; None if the recording has too few pilots to tell."""
 
 
 def run(
@@ -56,20 +63,24 @@ def run(
     pilots: RecordingSource | None = None,
     simulator: str | None = None,
     port: str | None = None,
+    report: PathLike | None = None,
     force: bool = False,
 ) -> Result:
     """Run the estimator over `recording`: an array or a file, with any number of channels.
 
-    `engine` is "float", "fixed", "rtl", or "board" with the serial `port`. `output`, `prediction`
-    and `side_outputs` name files; such a result is streamed there, and comes back memory-mapped.
-    `pilots` is the transmitted grid, for a core that takes its pilots' values from a side stream.
+    `engine` selects the backend: "float", "fixed", "rtl", or "board" with the serial `port`.
+    `output`, `prediction` and `side_outputs` name files; such a result is streamed there, and
+    comes back memory-mapped. `pilots` is the transmitted grid, with or without the pilots' boost,
+    for a core that takes their values from a side stream. `report` names an HTML file for the
+    error over time.
     """
-    engine = _ENGINE_RULE.check("engine", engine, str)
-    if (engine == "board") != (port is not None):
+    backend = _BACKEND_RULE.check("engine", engine, str)
+    if (backend == "board") != (port is not None):
         raise InputError("--engine board and --port DEVICE go together: give both, or neither")
     chosen, samples = design(source), open_recording(recording)
     warnings, reference = check_recording(chosen, samples), chosen.reference
-    sent = _side_input(chosen, samples, pilots)
+    sent, doubts = _side_input(chosen, samples, pilots)
+    warnings += doubts
     paths = _output_paths(
         chosen, {**(side_outputs or {}), "estimate": output, "prediction": prediction}
     )
@@ -96,18 +107,17 @@ def run(
             )
             for name, path in paths.items()
         }
+        page = None if report is None else outputs.stage(report)
         if port is None:
-            model = _start(source, chosen, engine, samples.channels, simulator)
+            model = _start(source, chosen, backend, samples.channels, simulator)
         else:
             model = BoardModel(chosen, samples.channels, port)
         stack.callback(model.close)
         rows_per_chunk = rows_in * max(1, _SAMPLES_PER_CHUNK // (samples.channels * rows_out))
-        watch = InputWatch(chosen, samples, rows_per_chunk)
-        chunks: Iterable[Complexes] = watch
-        if sent is not None:
-            chunks = map(np.dstack, zip(watch, sent.chunks(rows_per_chunk), strict=True))
-        progress = Progress(f"{engine} engine", shape[0], "rows")
-        for chunk in aligned(model, reference, chunks, shape[0]):
+        monitor = Monitor(PilotReader(chosen, samples, sent), is_fixed=backend != "float")
+        progress = Progress(f"{backend} backend", shape[0], "rows")
+        for chunk in aligned(model, reference, monitor.inputs(rows_per_chunk), shape[0]):
+            monitor.take_outputs(chunk)
             for name, file in files.items():
                 file.append(chunk[name])
             for name, parts in kept.items():
@@ -116,38 +126,29 @@ def run(
         arrays = {name: np.concatenate(parts).reshape(shape) for name, parts in kept.items()}
         arrays |= {name: file.finish() for name, file in files.items()}
 
-    clipped, overflow = 0, False
-    if isinstance(model, FixedModel):
-        clipped, overflow = watch.clipped, model.saturations > 0
-        warnings += chosen.warnings + watch.level_warnings()
-    if overflow and not clipped:
-        warnings.append(
-            "values saturated inside the datapath: raise channel.rms, or the ranges in [formats]"
-        )
-    warnings += watch.band_warnings()
-    if samples.rows % rows_in:
-        warnings.append(
-            f"the last block has {samples.rows % rows_in} of its {rows_in} pilots: "
-            "the last one stands in for the rest"
-        )
+        overflow = isinstance(model, FixedModel) and model.saturations > 0
+        quality, found = monitor.finish(saturated=overflow)
+        warnings += found + (chosen.warnings if backend != "float" else [])
+        if samples.rows % rows_in:
+            warnings.append(
+                f"the last block has {samples.rows % rows_in} of its {rows_in} pilots: "
+                "the last one stands in for the rest"
+            )
+        if page is not None:
+            page.write_bytes(run_report(chosen, samples, backend, quality, warnings).encode())
     estimate, predicted = arrays.pop("estimate"), arrays.pop("prediction", None)
-    return Result(estimate, predicted, clipped, overflow, warnings, arrays)
+    return Result(estimate, predicted, monitor.levels.clipped, overflow, warnings, arrays, quality)
 
 
 def _side_input(
     chosen: Design, samples: Recording, pilots: RecordingSource | None
-) -> Recording | None:
-    if (pilots is None) != (len(chosen.shape.inputs) == 1):
+) -> tuple[Recording | None, list[str]]:
+    """The pilots' values for a side stream, and any warnings about them."""
+    if (pilots is None) != (not chosen.shape.side_inputs):
         raise InputError(
             '--pilots and ofdm.pilot_source = "stream" go together: give both, or neither'
         )
-    sent = None if pilots is None else open_recording(pilots)
-    if sent is not None and sent.shape != samples.shape:
-        raise InputError(
-            f"the pilots have shape {sent.shape}, and the recording {samples.shape}: give the "
-            "whole transmitted grid, with any values between the pilots"
-        )
-    return sent
+    return (None, []) if pilots is None else unit_pilots(chosen, samples, open_recording(pilots))
 
 
 def _output_paths(chosen: Design, paths: Mapping[str, PathLike | None]) -> dict[str, PathLike]:
@@ -166,10 +167,11 @@ def _output_paths(chosen: Design, paths: Mapping[str, PathLike | None]) -> dict[
 
 
 def _start(
-    source: Source, chosen: Design, engine: str, channels: int, simulator: str | None
+    source: Source, chosen: Design, backend: str, channels: int, simulator: str | None
 ) -> Model:
-    if engine != "rtl":
-        return (chosen.reference if engine == "float" else chosen.fixed).model(channels)
+    """A model in its reset state. The RTL is the folder's own, if it has as many channels."""
+    if backend != "rtl":
+        return (chosen.reference if backend == "float" else chosen.fixed).model(channels)
     found, hardware = find_simulator(simulator), chosen.spec.hardware
     if stored_design_path(source) and channels == hardware.channels:
         return RtlModel(GeneratedCore.of(source), found)

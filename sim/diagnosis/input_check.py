@@ -1,7 +1,6 @@
-"""Whether a recording is the channel that a design was made for, and what to change if not."""
+"""Whether a recording has the shape, rate and level that a design was made for."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,12 +8,7 @@ from fadecore.model import Design, InputError
 from fadecore.model.arrays import Complexes, decibels, to_components
 from fadecore.sim.recordings.recording import Recording
 
-from .spectra import measure_spectrum
-
 _FAR_BELOW_DB = 18
-_BAND_BINS, _LONGEST_SEGMENT, _MAIN_LOBE = 40, 1 << 16, 4
-_LEAST_STRAY = 1e-3
-"""Of the input's power; and it must be more than the noise that the spec states."""
 
 
 def check_recording(chosen: Design, recording: Recording) -> list[str]:
@@ -30,26 +24,25 @@ def check_recording(chosen: Design, recording: Recording) -> list[str]:
     return recording.check_fit(rate, spec.hardware.channels)
 
 
-class InputWatch:
-    """Passes a recording's chunks on, and keeps count of its level and of what clips."""
+class LevelWatch:
+    """Takes a recording's chunks, and keeps count of its level and of the samples that clip."""
 
-    def __init__(self, chosen: Design, recording: Recording, rows_per_chunk: int) -> None:
-        self._design, self._recording, self._rows_per_chunk = chosen, recording, rows_per_chunk
+    def __init__(self, chosen: Design, recording: Recording) -> None:
+        self._design, self._recording = chosen, recording
         self._full_scale = chosen.fixed.formats["input"].full_scale
         self._energy, self._peak, self.clipped = 0.0, 0.0, 0
 
-    def __iter__(self) -> Iterator[Complexes]:
-        for chunk in self._recording.chunks(self._rows_per_chunk):
-            sizes = np.abs(to_components(chunk))
-            self._peak = max(self._peak, float(sizes.max()))
-            if self._peak > self._full_scale:
-                is_outside = sizes > self._full_scale
-                self.clipped += int(np.count_nonzero(is_outside[..., 0] | is_outside[..., 1]))
-            self._energy += float(np.vdot(sizes, sizes))
-            yield chunk
+    def take(self, chunk: Complexes) -> None:
+        parts = to_components(chunk)
+        peak = max(float(parts.max()), -float(parts.min()))
+        if peak > self._full_scale:
+            is_outside = np.abs(parts) > self._full_scale
+            self.clipped += int(np.count_nonzero(is_outside[..., 0] | is_outside[..., 1]))
+        self._peak = max(self._peak, peak)
+        self._energy += float(np.vdot(parts, parts))
 
-    def level_warnings(self) -> list[str]:
-        """For fixed point alone."""
+    def warnings(self) -> list[str]:
+        """Once all has been taken: what the input's format makes of its level."""
         stated, recording = self._design.spec.channel.rms, self._recording
         level = math.sqrt(self._energy / (recording.rows * recording.channels))
         scaled = (
@@ -63,45 +56,9 @@ class InputWatch:
                 f"{self.clipped} input samples clipped at +-{self._full_scale:g}: raise "
                 f"channel.rms, now {stated:g}, to {enough:.3g} or more{scaled}"
             ]
-        if not level:
-            return ["the input is all zeros"]
-        if (gap := decibels((stated / level) ** 2)) > _FAR_BELOW_DB:
+        if level and (gap := decibels((stated / level) ** 2)) > _FAR_BELOW_DB:
             return [
                 f"the input's level is {gap:.0f} dB below channel.rms = {stated:g}, which wastes "
                 f"{gap / 6:.0f} bits: lower it to {level:.3g}{scaled}"
             ]
         return []
-
-    def band_warnings(self) -> list[str]:
-        """Nothing is said of modulated or unevenly spaced input, or of too little to tell."""
-        shape, channel = self._design.shape, self._design.spec.channel
-        spacing = shape.pilots.spacing
-        if shape.is_modulated or spacing is None:
-            return []
-        edge = channel.normalised_doppler * spacing
-        length = 1 << math.ceil(math.log2(_BAND_BINS / edge))
-        length = min(length, _LONGEST_SEGMENT, 1 << (self._recording.rows // 4).bit_length() >> 1)
-        if length < 64:
-            return []
-        spectrum = measure_spectrum(self._recording, length)
-        outside = spectrum.frequency > 1.05 * edge + _MAIN_LOBE / length
-        if np.count_nonzero(outside) < 8:
-            return []
-        # Noise alone seldom passes this many times its median.
-        scatter = 1 + 12 / math.sqrt(spectrum.segments * self._recording.channels)
-        floor = min(np.median(spectrum.shares[outside]), 2 * spectrum.floor)
-        excess = np.where(outside & (spectrum.shares > scatter * floor), spectrum.shares - floor, 0)
-        allowed = max(_LEAST_STRAY, channel.noise / (1 + channel.noise))
-        if excess.sum() <= allowed:
-            return []
-        beyond = excess[::-1].cumsum()[::-1]
-        reach = (
-            spectrum.frequency[np.flatnonzero(beyond > allowed / 2)[-1]]
-            * channel.symbol_rate
-            / spacing
-        )
-        return [
-            f"{100 * excess.sum():.2g} % of the input's power lies outside the design's band, "
-            f"where it can be amplified: raise channel.doppler from {channel.doppler:g} to "
-            f"{reach:.3g} Hz, or let `fadecore fit` design for this recording"
-        ]

@@ -1,8 +1,10 @@
+import json
 import tomllib
 
 import numpy as np
 import pytest
 
+from fadecore.cli.main import main
 from fadecore.model import Fading, InputError
 from fadecore.sim import run
 from fadecore.sim.commands import run as running
@@ -99,6 +101,31 @@ def test_a_truncated_recording_is_refused(size, message, tmp_path):
         run(designed(spline_spec()), tmp_path / "in.npy")
 
 
+def test_the_command_prints_the_quality_and_plots_it(shipped, tmp_path, capsys):
+    recording, page = tmp_path / "a&b.npy", tmp_path / "run.html"
+    np.save(recording, np.exp(2j * np.pi * 0.4 * np.arange(300)))
+    command = ["run", str(shipped("spline")), str(recording), "-o", str(tmp_path / "h.npy")]
+    assert main([*command, "--json", "--report", str(page)]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    assert printed["quality"]["hold_db"] == pytest.approx(db(4 * np.sin(0.4 * np.pi) ** 2))
+    assert "frequency offset of about +2.8 Hz" in printed["warnings"][0]
+    html = page.read_text()
+    assert html.count("<svg") == 2
+    assert "a&amp;b.npy" in html
+    assert "frequency offset" in html
+    assert "http" not in html
+    assert main(command) == 0
+    assert f"{printed['quality']['measured_db']:.2f}" in capsys.readouterr().out
+
+
+def test_a_report_never_replaces_a_users_file(tmp_path):
+    (tmp_path / "run.html").write_text("mine")
+    files = {"output": tmp_path / "h.npy", "report": tmp_path / "run.html"}
+    with pytest.raises(InputError, match="--force"):
+        run(designed(spline_spec()), np.ones(9, complex), **files)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
 def run_on_hf_fading(example, spacing):
     """Both carriers through the simulated RTL, which must equal the model on every sample."""
     recording = np.load(outside_data("hf-fading.npy"))
@@ -115,6 +142,7 @@ def test_the_tracker_predicts_measured_fading():
     recording, rtl = run_on_hf_fading("hf-tracker.toml", 1)
     errors = error_db(rtl.prediction[17_999:-1], recording[18_000:])
     assert np.all(errors <= np.array([-18.9, -25.3]) + 0.3)
+    assert rtl.warnings == []
 
 
 def test_the_spline_interpolates_measured_fading():
