@@ -59,8 +59,10 @@ class Diagnosis:
             excess > (_HARM - 1) * expectation.error / (1 + self._channel.noise)
             and quality.measured_db > quality.expected_db + 1
         )
-        self._is_off_somewhere = self._is_off or bool(
+        # The start-up is not scored, so a step there leaves no trace in the measure.
+        self._may_have_steps = bool(
             quality.over_time["measured"].max() > 4 * (expectation.expected + expectation.error)
+            or quality.rows[0] > reader.recording.rows / 5
         )
 
     def causes(self, *, has_gaps: bool) -> list[str]:
@@ -75,7 +77,7 @@ class Diagnosis:
             misplaced = search.elsewhere() or (FFT_ORDER if search.is_in_fft_order() else None)
             if misplaced := misplaced or search.unrecognised():
                 return [misplaced]
-        if (is_suspect or self._is_off_somewhere) and (windows := breaks.series.windows()):
+        if (is_suspect or self._may_have_steps) and (windows := breaks.series.windows()):
             calm = 4 * (self._channel.noise + self._meter.expectation.error) * windows.total
             found += breaks.jumps(windows, calm if self._is_off else None)
         if not is_suspect:

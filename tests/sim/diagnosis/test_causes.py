@@ -229,6 +229,13 @@ def test_steps_and_gaps_come_with_their_rows():
     assert "repeated, at rows 1234 to 1299:" in warnings_for(rows)[0]
 
 
+def test_a_step_is_found_among_the_rows_that_are_not_scored():
+    settling = designed(SPECS["tracker"]).reference.transient.settling
+    rows = 1 + 0.02 * np.random.default_rng(0).standard_normal((2 * settling, 2)) @ [1, 1j]
+    rows[20:] *= -1
+    assert "degrees, at row 20:" in warnings_for(rows)[0]
+
+
 @pytest.mark.slow
 def test_a_fault_late_in_a_long_recording_is_found():
     rows = np.exp(2j * np.pi * 0.01 * np.arange(400_000))
