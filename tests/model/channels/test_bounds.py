@@ -3,7 +3,7 @@ import pytest
 from scipy import linalg, special
 
 from fadecore.model import Channel
-from fadecore.model.channels.bounds import interpolation_bound, tracking_bound
+from fadecore.model.channels.bounds import interpolation_bound, interpolation_gain, tracking_bound
 
 from support import db
 
@@ -40,3 +40,8 @@ def test_interpolation_bound_is_the_limit_of_long_wiener_filters():
     pilots = 8 * np.arange(-1000, 1000)
     long = wiener_error(lambda k: special.j0(2 * np.pi * k / 56), channel.noise, pilots, 3)
     assert db(interpolation_bound(channel, 8)) == pytest.approx(db(long), abs=0.03)
+
+
+def test_a_held_pilot_passes_the_autocorrelations_share_of_the_channel():
+    gain = interpolation_gain(Channel(symbol_rate=1, doppler=0.05), np.ones((4, 1)), [0], range(4))
+    assert gain == pytest.approx(special.j0(0.1 * np.pi * np.arange(4)).mean())

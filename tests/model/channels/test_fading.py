@@ -61,3 +61,16 @@ def test_the_seed_alone_decides_the_result():
     chunks = [pieces.add_noise(pieces.generate(size)) for size in (1, 0, 70, 229)]
     np.testing.assert_allclose(np.vstack(chunks), expected, atol=1e-12)
     assert not np.allclose(other.add_noise(other.generate(300)), expected, atol=0.1)
+
+
+def test_measured_levels_are_of_power():
+    spectrum = channel(spectrum="measured", levels_db=(3, -7)).doppler_spectrum
+    band = spectrum.quadrature()
+    assert band.power[band.frequency > EDGE / 2].sum() == pytest.approx(1 / 11)
+    assert spectrum.quantile(np.array(1 / 22)) == pytest.approx(-EDGE / 2)
+
+
+def test_a_bandwidth_is_in_hz_and_stretches_with_the_doppler():
+    narrow = channel(spectrum="bandpass", bandwidth=4)
+    for each, band_hz in ((narrow, [16, 20]), (narrow.with_doppler(50), [40, 50])):
+        assert 1000 * each.doppler_spectrum.quantile(np.array([0.5, 1])) == pytest.approx(band_hz)

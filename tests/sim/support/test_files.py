@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from fadecore.model import InputError
@@ -43,3 +45,21 @@ def test_folders_and_files_in_each_others_place_are_named(tmp_path):
         write(tmp_path, "x", force=True)
     with pytest.raises(InputError, match="a file is in the place of its folder"):
         write(tmp_path / "file" / "inside", "x")
+
+
+def test_an_edit_that_keeps_the_length_is_noticed(tmp_path):
+    write(path := tmp_path / "result", "bits = 16")
+    written = path.stat().st_mtime
+    path.write_text("bits = 18")
+    os.utime(path, (written + 2, written + 2))  # some file systems keep only coarse times
+    with pytest.raises(InputError, match="--force"):
+        write(path, "bits = 16")
+
+
+def test_even_force_removes_only_an_outdated_result_and_no_users_file(tmp_path):
+    write(tmp_path / "result", "outdated")
+    (tmp_path / "mine").write_text("precious")
+    with Outputs(force=True) as outputs:
+        for name in ("result", "mine"):
+            outputs.remove_if_ours(tmp_path / name)
+    assert [path.name for path in tmp_path.iterdir()] == ["mine"]
