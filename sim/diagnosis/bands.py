@@ -124,9 +124,11 @@ class Windows:
             low, high = np.clip([low, high], around - reach, around + reach).tolist()
             return self.scored(low, high) if 0 <= high - low <= 2 * nyquist else Band(low, high)
 
-        widths = np.geomspace(self.resolution / 16, 0.2 * nyquist, 7)
-        widths = np.append(widths, np.linspace(0.3, 0.95, 6) * nyquist)
-        starts = [(c - width, c + width) for c in (around, around + centroid) for width in widths]
+        narrow = np.geomspace(self.resolution / 16, 0.2 * nyquist, 7)
+        widths: list[float] = np.append(narrow, np.linspace(0.3, 0.95, 6) * nyquist).tolist()
+        starts = [
+            (c - width, c + width) for c in (around, around + float(centroid)) for width in widths
+        ]
         best = min((scored(*edges) for edges in starts), key=lambda band: band.misfit)
         move = best.half_width / 2
         for _ in range(40):
