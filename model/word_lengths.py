@@ -61,7 +61,12 @@ def choose_formats(spec: Spec, reference: FloatDesign) -> FixedDesign:
         return quantise(reference, spec.channel, requests | chosen)
 
     starts = (
-        {name: spec.input_bits if role == "output" else bits for name, role in roles.items()}
+        {
+            name: max(
+                spec.input_bits if role == "output" else bits, reference.quantities[name].least_bits
+            )
+            for name, role in roles.items()
+        }
         for bits in _START_BITS
     )
     if not roles:

@@ -20,7 +20,7 @@ from fadecore.hdl.core import take_inventory
 from fadecore.model.designers.ofdm.frequency import FREQUENCY_KINDS
 from fadecore.model.designers.registry import DESIGNERS
 from fadecore.model.engines.ofdm.grid import Grid
-from fadecore.model.specs.spec import Hardware
+from fadecore.model.hardware import Hardware
 from fadecore.sim.generated import GeneratedCore
 
 from support import EXAMPLES, ROOT, small_tracker_spec

@@ -62,7 +62,7 @@ class Registers(Coefficient):
 
     def operand(self, pipeline: Pipeline, name: str, index: Operand, time: int) -> Operand:
         # One clock for the registers to load, and one for the choice among them.
-        loaded, m = max(time - 1, 1 + self.loads.time, index.time), pipeline.m
+        loaded, m = max(time - (len(self.initial) > 1), 1 + self.loads.time, index.time), pipeline.m
         held = [
             Signal(signed(self.format.bits), init=code, name=pipeline.name(f"{name}_held"))
             for code in self.initial

@@ -29,6 +29,8 @@ class Figures:
     multipliers: int
     state_bits: int
     """Bits of per-channel state, in RAM."""
+    pause: int = 0
+    """Clocks for which it refuses the next sample, to leave time for work that shows no output."""
 
 
 def complex_layout(component: Format) -> data.ArrayLayout:

@@ -6,6 +6,8 @@ from typing import Any
 from fadecore.hdl.blocks.datapath import Datapath
 from fadecore.model.engines.block_projection import FixedBlockProjection
 from fadecore.model.engines.fixed_design import FixedDesign
+from fadecore.model.engines.learning.fixed_tracker import FixedLearningBank
+from fadecore.model.engines.learning.predictor import FixedLeastSquaresPredictor
 from fadecore.model.engines.microcode.program import Program
 from fadecore.model.engines.ofdm.fixed import FixedOfdm
 from fadecore.model.engines.polyphase import FixedPolyphase
@@ -14,6 +16,8 @@ from fadecore.model.engines.resonator_bank.decision_directed import FixedDecisio
 from fadecore.model.engines.resonator_bank.two_stage import FixedTwoStage
 
 from .block_projection import BlockProjection
+from .learning.predictor import LeastSquaresPredictor
+from .learning.tracker import LearningBank
 from .microcode import Processor
 from .ofdm.estimator import Ofdm
 from .polyphase import Polyphase
@@ -34,5 +38,7 @@ _ENGINES: dict[type[FixedDesign], Callable[[Any, int, int], Datapath]] = {
     Program: Processor,
     FixedPolyphase: Polyphase,
     FixedBlockProjection: BlockProjection,
+    FixedLearningBank: LearningBank,
+    FixedLeastSquaresPredictor: LeastSquaresPredictor,
     FixedOfdm: lambda design, _, clocks: Ofdm(design, clocks, build_engine),
 }

@@ -9,6 +9,7 @@ from fadecore.model.channels.channel import Channel
 from fadecore.model.engines.float_design import FloatDesign
 from fadecore.model.engines.shape import Pilots, StreamShape
 from fadecore.model.errors import InputError
+from fadecore.model.hardware import Hardware
 from fadecore.model.keys import Table
 
 
@@ -48,7 +49,22 @@ class Designer(Table, ABC):
         """Raise an InputError if this estimator cannot serve `channel`."""
 
     @abstractmethod
-    def design(self, channel: Channel) -> FloatDesign: ...
+    def design(self, channel: Channel) -> FloatDesign:
+        """The estimator for `channel`, which has passed `check`."""
+
+    def design_for(self, channel: Channel, hardware: Hardware) -> FloatDesign:
+        """As `design`. Only an estimator whose results depend on its spare clocks overrides it."""
+        return self.design(channel)
+
+    @property
+    def description(self) -> str:
+        """The `title`, as far as this table's keys change it."""
+        return self.title
+
+    @property
+    def measures(self) -> bool:
+        """Whether its core can report on a status stream."""
+        return False
 
     def design_from_reset(self, channel: Channel, first_pilot: int) -> FloatDesign:
         """The design for a stream that starts `first_pilot` symbols before its first input."""

@@ -19,10 +19,12 @@ from fadecore.model.arrays import Floats
 from fadecore.model.channels.bounds import tracking_bound
 from fadecore.model.channels.channel import Channel
 from fadecore.model.engines.float_design import FloatDesign
+from fadecore.model.engines.learning.fixed_tracker import learning_bank
 from fadecore.model.engines.resonator_bank import Loop, ResonatorBank
 from fadecore.model.engines.resonator_bank.decision_directed import DecisionDirected
 from fadecore.model.engines.resonator_bank.two_stage import TwoStage
 from fadecore.model.errors import InputError
+from fadecore.model.hardware import Hardware
 from fadecore.model.keys import key
 
 from .base import Designer, Task, require_snr
@@ -90,6 +92,20 @@ class KalmanBem(Designer):
     decimation: int | None = key(
         "T: predict with the paper's second bank, on every T-th estimate", None, low=2, high=256
     )
+    learn: bool | None = key(
+        "fit the read-outs on chip; doppler is then the highest to expect", None
+    )
+    memory: int | None = key(
+        "with learn: the symbols that the fit remembers", None, low=1, high=10**9
+    )
+
+    @property
+    def description(self) -> str:
+        return f"{self.title} with learnt read-outs" if self.learn else self.title
+
+    @property
+    def measures(self) -> bool:
+        return bool(self.learn)
 
     @classmethod
     def alternatives(cls, channel: Channel, task: Task) -> list[dict[str, Any]]:
@@ -98,12 +114,21 @@ class KalmanBem(Designer):
         variants: list[dict[str, Any]] = [{}, {"sections": 2}, {"sections": 3}, {"sections": 4}]
         if task.pilots.has_decisions:
             variants = [keys | {"pilot_spacing": task.pilots.period} for keys in variants]
-        elif task.horizon > 1:
-            variants.append({"decimation": min(task.horizon, 32)})
+        else:
+            variants.append({"learn": True})
+            if task.horizon > 1:
+                variants.append({"decimation": min(task.horizon, 32)})
         return [{"horizon": task.horizon, **keys} for keys in variants]
 
     def check(self, channel: Channel) -> None:
         require_snr(channel)
+        if self.memory is not None and not self.learn:
+            raise InputError("estimator.memory is for a tracker that learns: add learn = true")
+        if self.learn and (self.decimation or (self.pilot_spacing or 1) > 1):
+            raise InputError(
+                "estimator.learn needs a pilot in every symbol, and a single bank: remove it, or "
+                "else pilot_spacing and decimation"
+            )
         if self.decimation is not None and (not self.horizon or (self.pilot_spacing or 1) > 1):
             raise InputError(
                 "estimator.decimation is for a predictor with a pilot in every symbol: give a "
@@ -139,9 +164,14 @@ class KalmanBem(Designer):
             )
 
     def design(self, channel: Channel) -> FloatDesign:
+        return self.design_for(channel, Hardware())
+
+    def design_for(self, channel: Channel, hardware: Hardware) -> FloatDesign:
         if self.decimation is not None:
             return self._two_stage(channel, self.decimation)
         bank = self.bank(channel)
+        if self.learn:
+            return learning_bank(bank, channel, hardware, self.memory)
         if self.pilot_spacing in (None, 1):
             return bank
         return DecisionDirected.around(bank, channel, self.pilot_spacing)

@@ -27,6 +27,8 @@ class Quantity(NamedTuple):
     """False where rare saturation does lasting harm, so that its range is never traded away."""
     bits: int | None = None
     """The default length, where it is not searched for."""
+    least_bits: int = 0
+    """Where it is searched for, the default is no shorter than this."""
 
 
 class Transient(NamedTuple):

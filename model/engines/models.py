@@ -21,6 +21,8 @@ class Model(ABC):
         self._real = shape.real_outputs
         self._inputs = len(shape.inputs)
         self._channels = channels
+        self.status: dict[str, Floats] = {}
+        """Each measurement's values during the latest call, if the design makes any."""
 
     def process(self, samples: ArrayLike) -> dict[str, Complexes]:
         """Take complex rows, `[time]` or `[time, channel]`; return each output's rows by name.

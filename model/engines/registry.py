@@ -13,6 +13,10 @@ from .block_projection import fixed as block_projection
 from .block_projection.reference import BlockProjection, BlockProjectionNotes
 from .fixed_design import FixedDesign, Requests
 from .float_design import FloatDesign
+from .learning import fixed_tracker, predictor
+from .learning.notes import LearningNotes
+from .learning.predictor import LeastSquaresPredictor
+from .learning.tracker import LearningBank
 from .notes import Notes
 from .ofdm import fixed as ofdm
 from .ofdm.notes import OfdmNotes
@@ -49,6 +53,8 @@ ENGINES: dict[type[FloatDesign], Engine] = {
     BlockProjection: Engine(block_projection.quantise, BlockProjectionNotes),
     LmsPredictor: Engine(lms.compile_program, SimulatedNotes),
     RayKalman: Engine(ray_program.compile_program, RayNotes),
+    LearningBank: Engine(fixed_tracker.quantise, LearningNotes),
+    LeastSquaresPredictor: Engine(predictor.quantise, SimulatedNotes),
     # It holds any other engine along time, and so is handed the look-ups above.
     Ofdm: Engine(
         functools.partial(ofdm.quantise, quantise_part=quantise),

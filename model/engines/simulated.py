@@ -1,6 +1,7 @@
 """Errors by seeded simulation, for estimators that have no closed form."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
@@ -9,6 +10,7 @@ import numpy as np
 from fadecore.model.arrays import Complexes, Floats
 from fadecore.model.channels.channel import Channel
 
+from .fixed_design import FixedDesign
 from .float_design import FloatDesign
 from .models import Model
 from .notes import Curve, Notes, Subject
@@ -52,6 +54,21 @@ def simulated_error(
     return squared_errors(design, truth, model(channels).process(inputs), symbols) / channel.rms**2
 
 
+def error_over_time(
+    design: FloatDesign, channel: Channel, channels: int, rows: int, points: int
+) -> tuple[Floats, dict[str, Floats]]:
+    """The middles of `points` stretches of the first `rows`, and each estimate's error in them."""
+    link, horizons = design.link(channel, channels), design.shape.horizons
+    truth = link.generate(rows + max(horizons.values()))
+    outputs, errors = design.model(channels).process(link.observe(truth[:rows])), {}
+    for name, horizon in horizons.items():
+        squares = np.mean(np.abs(outputs[name] - truth[horizon:][:rows]) ** 2, axis=1)
+        errors[name] = (
+            np.array([s.mean() for s in np.array_split(squares, points)]) / channel.rms**2
+        )
+    return (np.arange(points) + 0.5) * rows / points, errors
+
+
 class SimulatedDesign(FloatDesign):
     """An estimator that adapts. Its errors are those of one seeded simulation.
 
@@ -73,19 +90,35 @@ class SimulatedDesign(FloatDesign):
         return {}
 
 
+@dataclass(frozen=True, eq=False)
+class SimulatedFixedDesign(FixedDesign):
+    """The fixed-point form of a `reference` that adapts. Its errors are simulated too."""
+
+    reference: SimulatedDesign
+
+    @property
+    def realised(self) -> FloatDesign:
+        return self.reference
+
+    def rounding_noise(self, channel: Channel) -> dict[str, Floats]:
+        """Simulation cannot tell the roundings apart, so all are put down to the word."""
+        excess = self.predicted_error(channel) - self.reference.predicted_error(channel)
+        return {"word": np.maximum(excess, 0), "bias": 0 * excess}
+
+    def predicted_error(self, channel: Channel) -> Floats:
+        if channel not in self._errors:
+            self._errors[channel] = self.reference.simulate(self.model, channel)
+        return self._errors[channel]
+
+    @cached_property
+    def _errors(self) -> dict[Channel, Floats]:
+        return {}
+
+
 class SimulatedNotes(Notes[Subject]):
     def curves(self) -> list[Curve]:
         rows = self.design.transient.settling + _SCORED_ROWS
-        link = self.design.link(self.channel, _CHANNELS)
-        truth = link.generate(rows + max(self.design.shape.horizons.values()))
-        outputs = self.design.model(_CHANNELS).process(link.observe(truth[:rows]))
-        errors = {}
-        for name, horizon in self.design.shape.horizons.items():
-            squares = np.mean(np.abs(outputs[name] - truth[horizon:][:rows]) ** 2, axis=1)
-            errors[name] = (
-                np.array([s.mean() for s in np.array_split(squares, 50)]) / self.channel.rms**2
-            )
-        times = (np.arange(50) + 0.5) * rows / 50
+        times, errors = error_over_time(self.design, self.channel, _CHANNELS, rows, 50)
         return [Curve("Error after a reset", "samples", times, errors)]
 
     def facts(self) -> dict[str, str]:

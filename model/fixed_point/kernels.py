@@ -29,12 +29,14 @@ def _requantise(total: int, plan: Requantiser) -> tuple[int, bool]:
 
 
 @njit(inline="always")
-def _add_scaled(target: Integers, coefficient: int, source: Integers, plan: Requantiser) -> int:
-    """target += coefficient * source, with one rounding. Returns the count of saturations."""
+def _add_scaled(
+    target: Integers, coefficient: int, source: Integers, plan: Requantiser, dropped: int
+) -> int:
+    """target += coefficient * (source >> dropped), with one rounding. Returns the saturations."""
     saturations = 0
     aligned = coefficient << plan.second_shift
     for part in range(len(target)):
-        total = (target[part] << plan.first_shift) + aligned * source[part]
+        total = (target[part] << plan.first_shift) + aligned * (source[part] >> dropped)
         target[part], saturated = _requantise(total, plan)
         saturations += saturated
     return saturations
@@ -55,6 +57,38 @@ def _dot(result: Integers, weights: Integers, values: Integers, plan: Requantise
     return saturations
 
 
+@njit(inline="always")
+def _correct(
+    inputs: Integers, state: Integers, gain: Integers, innovation: Integers, plans: Integers
+) -> int:
+    """Add the gain times one row's innovation to `state`. Returns the count of saturations."""
+    to_innovation, to_corrected, saturations = _plan(plans[0]), _plan(plans[1]), 0
+    for part in range(len(inputs)):
+        innovation[part] = state[0, part]
+    for in_phase in range(1, len(gain), 2):
+        for part in range(len(inputs)):
+            innovation[part] += state[in_phase, part]
+    for part in range(len(inputs)):
+        observed = inputs[part] << to_innovation.first_shift
+        expected = innovation[part] << to_innovation.second_shift
+        innovation[part], saturated = _requantise(observed - expected, to_innovation)
+        saturations += saturated
+    for index in range(len(gain)):
+        saturations += _add_scaled(state[index], gain[index], innovation, to_corrected, 0)
+    return saturations
+
+
+@njit(inline="always")
+def _shear(state: Integers, rotation: Integers, plan: Requantiser, dropped: int) -> int:
+    """Rotate every resonator by a sample. Returns the count of saturations."""
+    saturations = 0
+    for index in range(len(rotation)):
+        u, v = state[2 * index + 1], state[2 * index + 2]
+        saturations += _add_scaled(u, -rotation[index], v, plan, dropped)
+        saturations += _add_scaled(v, rotation[index], u, plan, dropped)
+    return saturations
+
+
 @njit(cache=True, nogil=True)
 def resonator_bank(
     inputs: Integers,
@@ -69,31 +103,64 @@ def resonator_bank(
     `plans` has a `Requantiser` in each row: for the innovation, the correction, the shears, and
     each row of `weights`. Returns the outputs [output, row, part] and the count of saturations.
     """
-    to_innovation, to_corrected, to_rotated = _plan(plans[0]), _plan(plans[1]), _plan(plans[2])
-    rows, parts = inputs.shape
-    outputs = np.empty((len(weights), rows, parts), np.int64)
-    innovation = np.empty(parts, np.int64)
-    saturations = 0
-    for row in range(rows):
-        for part in range(parts):
-            innovation[part] = state[0, part]
-        for in_phase in range(1, len(gain), 2):
-            for part in range(parts):
-                innovation[part] += state[in_phase, part]
-        for part in range(parts):
-            observed = inputs[row, part] << to_innovation.first_shift
-            expected = innovation[part] << to_innovation.second_shift
-            innovation[part], saturated = _requantise(observed - expected, to_innovation)
-            saturations += saturated
-        for index in range(len(gain)):
-            saturations += _add_scaled(state[index], gain[index], innovation, to_corrected)
+    outputs = np.empty((len(weights), *inputs.shape), np.int64)
+    innovation, saturations = np.empty(inputs.shape[1], np.int64), 0
+    for row in range(len(inputs)):
+        saturations += _correct(inputs[row], state, gain, innovation, plans)
         for index in range(len(weights)):
-            to_output = _plan(plans[3 + index])
-            saturations += _dot(outputs[index, row], weights[index], state, to_output)
-        for index in range(len(rotation)):
-            u, v = state[2 * index + 1], state[2 * index + 2]
-            saturations += _add_scaled(u, -rotation[index], v, to_rotated)
-            saturations += _add_scaled(v, rotation[index], u, to_rotated)
+            saturations += _dot(outputs[index, row], weights[index], state, _plan(plans[3 + index]))
+        saturations += _shear(state, rotation, _plan(plans[2]), 0)
+    return outputs, saturations
+
+
+@njit(cache=True, nogil=True)
+def bank_states(
+    inputs: Integers,
+    state: Integers,
+    rotation: Integers,
+    gain: Integers,
+    plans: Integers,
+    dropped: int,
+) -> tuple[Integers, int]:
+    """As `resonator_bank`, but it returns the corrected states, [row, state, part].
+
+    Those, and the shears' operands, are without their `dropped` low bits.
+    """
+    states = np.empty((len(inputs), *state.shape), np.int64)
+    innovation, saturations = np.empty(inputs.shape[1], np.int64), 0
+    for row in range(len(inputs)):
+        saturations += _correct(inputs[row], state, gain, innovation, plans)
+        for index in range(len(state)):
+            for part in range(len(innovation)):
+                states[row, index, part] = state[index, part] >> dropped
+        saturations += _shear(state, rotation, _plan(plans[2]), dropped)
+    return states, saturations
+
+
+@njit(cache=True, nogil=True)
+def complex_readouts(
+    states: Integers, weights: Integers, chosen: Integers, plans: Integers
+) -> tuple[Integers, int]:
+    """Each sample's `states` [row, state, channel, 2] times its `chosen` of the `weights`.
+
+    Those are [set, output, state, 2]. Returns [output, row, channel, 2] and the saturations.
+    """
+    rows, count, channels, _ = states.shape
+    outputs, saturations = np.empty((len(plans), rows, channels, 2), np.int64), 0
+    for index in range(len(plans)):
+        plan = _plan(plans[index])
+        for row in range(rows):
+            for channel in range(channels):
+                own, real, imag = chosen[row * channels + channel], 0, 0
+                for state in range(count):
+                    a, b = states[row, state, channel, 0], states[row, state, channel, 1]
+                    c, d = weights[own, index, state, 0], weights[own, index, state, 1]
+                    real, imag = real + a * c - b * d, imag + a * d + b * c
+                for part, total in enumerate((real, imag)):
+                    outputs[index, row, channel, part], saturated = _requantise(
+                        total << plan.first_shift, plan
+                    )
+                    saturations += saturated
     return outputs, saturations
 
 

@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 from fadecore.model.channels.channel import Channel
 from fadecore.model.designers.base import Designer
@@ -18,27 +18,13 @@ from fadecore.model.engines.float_design import FloatDesign
 from fadecore.model.engines.ofdm.grid import Grid
 from fadecore.model.errors import InputError
 from fadecore.model.fixed_point.formats import FORMAT_RULES, FormatRequest
-from fadecore.model.keys import Table, in_lower_case, key, refuse_unknown, require_table
+from fadecore.model.hardware import DEFAULT_INPUT_BITS, Hardware
+from fadecore.model.keys import in_lower_case, refuse_unknown, require_table
 from fadecore.model.text import read_text
 
 from .names import check_name
 
-MAX_CHANNELS = 4096
-DEFAULT_INPUT_BITS = 16
 _TABLES = ("channel", "estimator", "hardware", "formats", "ofdm", "frequency")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Hardware(Table):
-    path: ClassVar[str] = "hardware"
-
-    channels: int = key("independent channels that share the datapath", 1, low=1, high=MAX_CHANNELS)
-    clocks_per_sample: int = key(
-        "clocks allowed per output sample; more clocks, fewer multipliers", 1, low=1, high=4096
-    )
-    input_bits: int | None = key(
-        f"bits of I and of Q at the input; {DEFAULT_INPUT_BITS} if left out", None, low=2, high=32
-    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +45,11 @@ class Spec:
         self.estimator.check(self.channel)
         if (self.ofdm is None) != (self.frequency is None):
             raise InputError("[ofdm] and [frequency] go together: `fadecore init ofdm` shows both")
+        if self.hardware.status and not self.estimator.measures:
+            raise InputError(
+                "hardware.status needs a core that measures its channel: remove it, or use "
+                'kind = "kalman-bem" with estimator.learn = true'
+            )
         if self.ofdm and self.frequency:
             check_ofdm(self.channel, self.ofdm, self.frequency)
             if self.hardware.channels not in (1, self.ofdm.subcarriers):
@@ -82,7 +73,7 @@ class Spec:
     def title(self) -> str:
         """A noun phrase for headers and datasheets."""
         if self.frequency is None:
-            return self.estimator.title
+            return self.estimator.description
         return (
             f"channel estimator for OFDM, with a {self.estimator.title} along time and a "
             f"{self.frequency.title} along frequency"
@@ -91,7 +82,7 @@ class Spec:
     def design(self) -> FloatDesign:
         if self.ofdm and self.frequency:
             return design_ofdm(self.channel, self.estimator, self.ofdm, self.frequency)
-        return self.estimator.design(self.channel)
+        return self.estimator.design_for(self.channel, self.hardware)
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any]) -> Self:

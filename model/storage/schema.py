@@ -16,7 +16,16 @@ from fadecore.model.engines.block_projection.fixed import FixedBlockProjection
 from fadecore.model.engines.block_projection.reference import BlockProjection
 from fadecore.model.engines.fixed_design import FixedDesign
 from fadecore.model.engines.float_design import FloatDesign
+from fadecore.model.engines.learning.fixed_tracker import FixedLearningBank
+from fadecore.model.engines.learning.predictor import (
+    FixedLeastSquaresPredictor,
+    LeastSquaresPredictor,
+)
+from fadecore.model.engines.learning.probes import Probes
+from fadecore.model.engines.learning.rule import LearningRule
+from fadecore.model.engines.learning.tracker import LearningBank
 from fadecore.model.engines.microcode.program import Program
+from fadecore.model.engines.microcode.routine import Routine
 from fadecore.model.engines.ofdm.fixed import FixedOfdm
 from fadecore.model.engines.ofdm.grid import Grid
 from fadecore.model.engines.ofdm.reference import Ofdm
@@ -105,6 +114,8 @@ def plain(value: object) -> object:
         return {name: plain(item) for name, item in value.items()}
     if isinstance(value, Format):
         return {"bits": value.bits, "fraction": value.fraction, "rounding": value.rounding}
+    if type(value) in _PARTS:
+        return _PARTS[type(value)].write(value)
     if isinstance(value, Grid):
         return value.to_table()
     return np.asarray(value).tolist()
@@ -185,6 +196,21 @@ _PROGRAM = Layout(
         Key("slots", _count),
     ],
 )
+_RULE = Layout(
+    LearningRule, _keys(_number, "memory shortest_memory window ringing reach power floor")
+)
+_ROUTINE = Layout(
+    Routine,
+    [
+        *_keys(np.array, "instructions constants"),
+        *_keys(_count, "private_words scratch_words slots word_bits factor_bits"),
+    ],
+)
+_PROBES = Layout(
+    Probes, [*_keys(np.array, "estimate prediction slope noise shared"), Key("crossover", _number)]
+)
+_PARTS: dict[type, Layout] = {layout.kind: layout for layout in (_RULE, _ROUTINE, _PROBES)}
+_LEARNT = [_FORMATS, Key("reference", _reference), Key("routine", _ROUTINE.read)]
 
 SCHEMAS = {
     "resonator-bank": _BANK,
@@ -202,4 +228,24 @@ SCHEMAS = {
     "ofdm": _alike(Ofdm, FixedOfdm, _OFDM, "time"),
     "lms-predictor": Schema(Layout(LmsPredictor, _LMS), _PROGRAM),
     "ray-kalman": Schema(Layout(RayKalman, _RAYS), _PROGRAM),
+    "learning-bank": Schema(
+        Layout(
+            LearningBank,
+            [
+                Key("bank", _reference),
+                Key("probes", _PROBES.read),
+                Key("rule", _RULE.read),
+                *_keys(_count, "stride channels"),
+                Key("has_status", bool),
+            ],
+        ),
+        Layout(FixedLearningBank, [*_LEARNT, Key("bank", _fixed)]),
+    ),
+    "least-squares-predictor": Schema(
+        Layout(
+            LeastSquaresPredictor,
+            [*_keys(np.array, "weights smoother"), Key("horizon", _count), Key("rule", _RULE.read)],
+        ),
+        Layout(FixedLeastSquaresPredictor, _LEARNT),
+    ),
 }

@@ -18,8 +18,8 @@ from fadecore.model.arrays import Floats, decibels, to_components
 from fadecore.model.channels.channel import Channel
 from fadecore.model.designers.kalman_bem import PAPER_SECTIONS, KalmanBem
 from fadecore.model.fixed_point.ranges import HEADROOM
+from fadecore.model.hardware import Hardware
 from fadecore.model.specs.names import check_name
-from fadecore.model.specs.spec import Hardware
 from fadecore.sim.diagnosis.fitted_channel import fitted_channel, ready_to_swell, survey
 from fadecore.sim.diagnosis.spectra import Spectrum
 from fadecore.sim.recordings.opening import RecordingSource, open_recording

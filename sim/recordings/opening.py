@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from fadecore.model import InputError
 from fadecore.model.arrays import Complexes
+from fadecore.model.hardware import MAX_CHANNELS
 from fadecore.model.keys import Rule, look_up
-from fadecore.model.specs.spec import MAX_CHANNELS
 from fadecore.sim.support.files import PathLike
 
 from .file_formats.base import FileArray, FileFormat, ReadOptions

@@ -8,8 +8,8 @@ import numpy as np
 
 from fadecore.model import InputError
 from fadecore.model.arrays import Complexes
+from fadecore.model.hardware import MAX_CHANNELS
 from fadecore.model.keys import Rule
-from fadecore.model.specs.spec import MAX_CHANNELS
 
 _RATE_TOLERANCE = 0.01
 _CHUNK_RULE = Rule("rows in each chunk", 1, 2.0**63)

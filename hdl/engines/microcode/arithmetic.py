@@ -1,6 +1,6 @@
 """The processor's one operation: c + a b, shifted, rounded and limited."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from amaranth import Cat, Const, Mux, Signal, Value
@@ -10,8 +10,39 @@ from fadecore.hdl.blocks.pipeline import Operand, Pipeline, one_of, shifted
 from fadecore.model.engines.microcode.instructions import TABLE_BITS, Limiting, Mode
 from fadecore.model.engines.microcode.program import Program
 
-from .control import headroom
-from .rom import read_pairs
+from .rom import joined, read_rom
+
+
+def headroom(design: Program) -> int:
+    """The most that a product moves left. An operation's "shift" counts from there."""
+    return max(0, -min(map(design.product_shift, design.listing)))
+
+
+def complex_product(
+    pipeline: Pipeline, a: Sequence[Operand], b: Sequence[Operand], conjugate: Operand
+) -> list[Operand]:
+    """The two parts of a b or a conj(b), at the same time: four products in one slot."""
+    pool = Multipliers(pipeline, "multiplier", 4)
+    rr, ii, ir, ri = (
+        pipeline.register("partial", pool.multiply("product", a[x], b[y]))
+        for x, y in ((0, 0), (1, 1), (1, 0), (0, 1))
+    )
+    pool.finish()
+    pipeline.inventory.adder_bits += 4 * len(rr.value)
+    conjugate = replace(conjugate, value=pipeline.at(conjugate, ri.time), time=ri.time, hold=1)
+    return [
+        pipeline.combine("product_i", lambda f, x, y: Mux(f, x + y, x - y), conjugate, rr, ii),
+        pipeline.combine("product_q", lambda f, x, y: Mux(f, x - y, x + y), conjugate, ir, ri),
+    ]
+
+
+def parts_of(pipeline: Pipeline, pair: Operand, bits: int, fraction: int = 0) -> list[Operand]:
+    """The real and the imaginary part, which have `bits` each from the lowest on."""
+    halves = (pair.value.word_select(part, bits).as_signed() for part in (0, 1))
+    return [
+        replace(pipeline.entering(half, fraction), time=pair.time, hold=pair.hold)
+        for half in halves
+    ]
 
 
 class Arithmetic:
@@ -30,8 +61,9 @@ class Arithmetic:
     ) -> None:
         self._pipeline, self._design, self._operation = pipeline, design, operation
         self._bits = bits = design.formats["word"].bits
-        products = self._products(operands["a"], operands["b"])
-        addends = self.parts(pipeline.register("c_word", operands["c"]))
+        a, b = self._factors(operands["a"], operands["b"])
+        products = complex_product(pipeline, a, b, operation["conjugate"])
+        addends = parts_of(pipeline, pipeline.register("c_word", operands["c"]), bits)
         result = Signal(2 * bits, reset_less=True, name="result")
         real, imag = (
             self._limited(self._total(product, addend, result.word_select(part, bits)), part)
@@ -42,11 +74,6 @@ class Arithmetic:
         with pipeline.m.If(pipeline.strobe(real.time) & (is_larger | ~competes)):
             pipeline.m.d.sync += result.eq(Cat(real.value, imag.value))
         self.result = replace(pipeline.entering(result), time=real.time + 1)
-
-    def parts(self, pair: Operand, fraction: int = 0) -> list[Operand]:
-        halves = (pair.value.word_select(part, len(pair.value) // 2) for part in (0, 1))
-        words = (self._pipeline.entering(half.as_signed(), fraction) for half in halves)
-        return [replace(word, time=pair.time, hold=pair.hold) for word in words]
 
     def _continues(self, mode: Mode) -> Operand:
         """Whether this is a later operation of an instruction in that mode."""
@@ -67,27 +94,19 @@ class Arithmetic:
 
         entry, choices = b.value[bits - TABLE_BITS : bits], [pipeline.combine("b_top", tops, b)]
         for number, table in enumerate(self._design.tables, 1):
-            found = read_pairs(pipeline, f"table{number}", table, factor_bits, entry)
+            found = read_rom(
+                pipeline,
+                f"table{number}",
+                joined(table, factor_bits, factor_bits),
+                2 * factor_bits,
+                entry,
+            )
             choices.append(replace(pipeline.entering(found), time=b.time + 2, hold=1))
         pipeline.inventory.select_bits += factor_bits * len(choices)
         chosen = pipeline.combine("b_factor", choose, self._operation["table"], *choices)
-        return [self.parts(pipeline.combine("a_factor", tops, a)), self.parts(chosen)]
-
-    def _products(self, a: Operand, b: Operand) -> list[Operand]:
-        """The two parts of a b or a conj(b), at the same time."""
-        pipeline, ((a_i, a_q), (b_i, b_q)) = self._pipeline, self._factors(a, b)
-        pool = Multipliers(pipeline, "multiplier", 4)
-        rr, ii, ir, ri = (
-            pipeline.register("partial", pool.multiply("product", x, y))
-            for x, y in ((a_i, b_i), (a_q, b_q), (a_q, b_i), (a_i, b_q))
-        )
-        pool.finish()
-        pipeline.inventory.adder_bits += 4 * len(rr.value)
-        conjugate = self._operation["conjugate"]
-        conjugate = replace(conjugate, value=pipeline.at(conjugate, ri.time), time=ri.time, hold=1)
         return [
-            pipeline.combine("product_i", lambda f, x, y: Mux(f, x + y, x - y), conjugate, rr, ii),
-            pipeline.combine("product_q", lambda f, x, y: Mux(f, x - y, x + y), conjugate, ir, ri),
+            parts_of(pipeline, pair, factor_bits)
+            for pair in (pipeline.combine("a_factor", tops, a), chosen)
         ]
 
     def _total(self, product: Operand, addend: Operand, before: Value) -> Operand:

@@ -1,48 +1,56 @@
 """The processor's control: it steps through the program, one operation in each slot."""
 
+from collections.abc import Sequence
+
 from amaranth import Mux, Signal, Value
 from amaranth.lib import data
 
 from fadecore.hdl.blocks import flow
 from fadecore.hdl.blocks.counters import count
 from fadecore.hdl.blocks.pipeline import Operand, Pipeline
-from fadecore.model.engines.microcode.instructions import MAIN_ENTRY, RESET_ENTRY, Flow, Space
+from fadecore.model.engines.microcode.instructions import (
+    LEAD_IN,
+    MAIN_ENTRY,
+    RESET_ENTRY,
+    Flow,
+    Instruction,
+    Space,
+)
 from fadecore.model.engines.microcode.program import Program
+from fadecore.model.engines.microcode.routine import Routine
 
 from .rom import read_rom
 
-LEAD_IN = 3
-"""Slots in which the first instruction is fetched: the ROM's two clocks, and its load."""
 _OPERANDS = ("target", "a", "b", "c")
 
 
-def headroom(design: Program) -> int:
-    """The most that a product moves left. An operation's "shift" counts from there."""
-    return max(0, -min(map(design.product_shift, design.listing)))
-
-
-def _encoded(design: Program) -> list[dict[str, int]]:
+def _encoded(listing: Sequence[Instruction]) -> list[dict[str, int]]:
     """Each instruction's fields, with its counts less one."""
-    rows, leftmost = [], headroom(design)
-    for instruction in design.listing:
+    rows = []
+    for instruction in listing:
         fields = instruction._asdict()
         fields["slots"] = fields["count"] + fields.pop("pause") - 1
-        fields["shift"] = design.product_shift(instruction) + leftmost
         rows.append(fields | {"count": instruction.count - 1})
     return rows
 
 
 class Control:
-    """Runs the program for a sample from `starts`, and drives the pipeline's `valid`.
+    """Steps through `listing` from `starts` until `ends`, and drives the pipeline's `valid`.
 
     `operation` has the fields at time 0, with addresses that count all of the RAM: the scratch
     words first, and then each channel's own. A jump writes `next_address`.
     """
 
     def __init__(
-        self, pipeline: Pipeline, design: Program, channels: int, starts: Value, ends: Value
+        self,
+        pipeline: Pipeline,
+        design: Program | Routine,
+        listing: Sequence[Instruction],
+        channels: int,
+        starts: Value,
+        ends: Value,
     ) -> None:
-        m, rows, valid = pipeline.m, _encoded(design), pipeline.valid.value
+        m, rows, valid = pipeline.m, _encoded(listing), pipeline.valid.value
         self.words = design.scratch_words + design.private_words * channels
         self.next_address = Signal(range(len(rows) + 1), name="next_instruction")
         widths = {name: max(1, *(row[name].bit_length() for row in rows)) for name in rows[0]}

@@ -1,5 +1,6 @@
 """The processor's ROMs."""
 
+import itertools
 from collections.abc import Sequence
 
 from amaranth import Signal, Value
@@ -21,8 +22,13 @@ def read_rom(pipeline: Pipeline, name: str, codes: Sequence[int], width: int, at
     return registered
 
 
-def read_pairs(pipeline: Pipeline, name: str, pairs: Integers, bits: int, at: Value) -> Signal:
-    """The same for complex codes [entry, 2]. The real part is low."""
-    mask = (1 << bits) - 1
-    codes = [real & mask | (imag & mask) << bits for real, imag in pairs.tolist()]
-    return read_rom(pipeline, name, codes, 2 * bits, at)
+def joined(codes: Integers, *widths: int) -> list[int]:
+    """Each row of `codes` as one word, with fields of these `widths` from the lowest bits on."""
+    offsets = list(itertools.accumulate(widths, initial=0))
+    return [
+        sum(
+            code % (1 << width) << offset
+            for code, width, offset in zip(row, widths, offsets, strict=False)
+        )
+        for row in codes.tolist()
+    ]

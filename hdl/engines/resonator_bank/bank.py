@@ -5,9 +5,13 @@ innovation is then known as soon as a sample arrives, and one pass over the sect
 the rest. So the sections can run side by side, in lanes, or one after another, in steps.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
+from amaranth.lib import wiring
+
+from fadecore.hdl.blocks import flow
 from fadecore.hdl.blocks.coefficients import Coefficient, ConstantTable
 from fadecore.hdl.blocks.counters import tally
 from fadecore.hdl.blocks.datapath import Datapath, Figures
@@ -26,6 +30,7 @@ product with the gain, which they then meet without a delay line."""
 Item = TypeVar("Item")
 Lane = dict[str, Coefficient]
 """One lane's coefficients, indexed by step. "shear_u" is the one whose product goes into u."""
+Filler = Callable[[FixedResonatorBank, range], Lane]
 
 
 class BankFolding(NamedTuple):
@@ -36,17 +41,20 @@ class BankFolding(NamedTuple):
     interval: int
     products: int
     """In one token, for I alone; Q has as many."""
+    least_clocks: int = 1
+    """For a sample, where something beside the bank needs the time."""
 
     @property
     def clocks(self) -> int:
-        return self.steps * self.interval
+        """From one sample to the next: whole intervals, as a token starts only on its tick."""
+        return max(self.steps, -(-self.least_clocks // self.interval)) * self.interval
 
     @property
     def multipliers(self) -> int:
         return POLICY.multipliers(self.products, self.interval)
 
 
-def _lane(design: FixedResonatorBank, sections: range) -> Lane:
+def constant_lane(design: FixedResonatorBank, sections: range) -> Lane:
     """The coefficients of `sections`, from the design's declared roundings."""
     lane: Lane = {}
     for use, rounding in design.roundings.items():
@@ -70,28 +78,37 @@ def by_side(values: list[Item], sections: range, blank: Item) -> dict[str, list[
     }
 
 
-def fold(design: FixedResonatorBank, lanes: int, interval: int = 1) -> BankFolding:
+def fold(
+    design: FixedResonatorBank, lanes: int, interval: int = 1, fill: Filler = constant_lane
+) -> BankFolding:
     """Section s goes to lane s modulo `lanes`."""
     steps = -(-(len(design.rotation) + 1) // lanes)
-    filled = [_lane(design, range(lane, lanes * steps, lanes)) for lane in range(lanes)]
+    filled = [fill(design, range(lane, lanes * steps, lanes)) for lane in range(lanes)]
     products = sum(POLICY.products(lane.values()) for lane in filled)
     return BankFolding(filled, steps, interval, products)
 
 
-def _foldings(design: FixedResonatorBank) -> Iterator[BankFolding]:
+def _foldings(design: FixedResonatorBank, fill: Filler, least_clocks: int) -> Iterator[BankFolding]:
     for lanes in range(1, len(design.rotation) + 2):
-        fastest = fold(design, lanes)
+        fastest = fold(design, lanes, 1, fill)
         for interval in range(1, max(1, fastest.products) + 1):
-            yield fastest._replace(interval=interval)
+            yield fastest._replace(interval=interval, least_clocks=least_clocks)
 
 
-def choose_folding(design: FixedResonatorBank, clocks_per_sample: int) -> BankFolding:
+def choose_folding(
+    design: FixedResonatorBank,
+    clocks_per_sample: int,
+    fill: Filler = constant_lane,
+    least_clocks: int = 1,
+) -> BankFolding:
     """The smallest folding that is fast enough. More clocks never increment more multipliers."""
 
     def area(folding: BankFolding) -> float:
         return 2 * folding.multipliers + _LANE_COST * len(folding.lanes)
 
-    best, *slower = sorted(_foldings(design), key=lambda folding: (folding.clocks, area(folding)))
+    best, *slower = sorted(
+        _foldings(design, fill, least_clocks), key=lambda folding: (folding.clocks, area(folding))
+    )
     for folding in slower:
         is_better = area(folding) < area(best) and folding.multipliers <= best.multipliers
         if folding.clocks <= clocks_per_sample and is_better:
@@ -106,7 +123,9 @@ class ResonatorBank(Datapath):
         design: the coefficients and formats.
         channels: those that share the datapath; each has its states in RAM.
         clocks_per_sample: the most that a sample may take. The smallest such folding is chosen.
-        folding: one to use instead.
+        folding: one to use instead. With "imaginary" coefficients in its lanes, read-outs are
+            complex.
+        side_streams: further ports, for a subclass.
 
     Latency is the RAM's read, the innovation, the correction, the read-out and the queue: see
     `figures`. A channel's next sample waits until its state is back in RAM. With fewer channels
@@ -119,11 +138,12 @@ class ResonatorBank(Datapath):
         channels: int,
         clocks_per_sample: int,
         folding: BankFolding | None = None,
+        side_streams: Mapping[str, wiring.Member] | None = None,
     ) -> None:
-        super().__init__(design.formats["input"], design.outputs)
+        super().__init__(design.formats["input"], design.outputs, side_streams)
         m, self._design = self.module, design
         self.folding = folding = folding or choose_folding(design, clocks_per_sample)
-        self._token = token = Sequencer(
+        self.token = token = Sequencer(
             m,
             self.i,
             design.formats["input"].fraction,
@@ -148,23 +168,25 @@ class ResonatorBank(Datapath):
         )
         expected = sums.read(token.channel, token.fresh, 0)
         operands = states.read(token.address, token.fresh, _STATE_READ_TIME)
-        results: dict[str, list[Operand]] = {name: [] for name in design.outputs}
+        self.corrected: dict[str, Operand] = {}
+        """The states that the read-outs take, by side, lane and part, such as "u0_i"."""
+        totals = {}
         for part, sample in zip("iq", token.sample, strict=True):
-            expected[part], outputs = self._component(part, sample, expected[part], operands)
-            for name, result in outputs.items():
-                results[name].append(result)
+            expected[part], totals[part] = self._component(part, sample, expected[part], operands)
+        results = {name: self._output(name, totals["i"], totals["q"]) for name in design.outputs}
 
         # Clocks from one sample of a channel until its next may start: one more than it takes to
         # write either RAM, counted from when that one is read.
-        last_token = folding.clocks - folding.interval
+        last_token = (folding.steps - 1) * folding.interval
         loop = 1 + max(
             last_token + sums.write(token.channel, expected, token.last_step),
             states.write(token.address, operands) - _STATE_READ_TIME,
         )
         loop += -loop % folding.interval
-        allowed, latency = self.emit(
-            token, results, token.last_step, clocks_per_sample=folding.clocks
-        )
+        busy_clocks = last_token + folding.interval
+        allowed, latency = self.emit(token, results, token.last_step, clocks_per_sample=busy_clocks)
+        if folding.clocks > busy_clocks:
+            allowed &= flow.pace(m, "sample", folding.clocks, token.started)
         if channels * folding.clocks < loop:
             # Two clocks early: one for the tally, and one from `started` to the first token.
             done = pipeline.strobe(loop - last_token - 2, token.last_step)
@@ -183,13 +205,14 @@ class ResonatorBank(Datapath):
             full_rate_channels=-(-loop // folding.clocks),
             multipliers=len(self.inventory.multipliers),
             state_bits=sums.bits + states.bits,
+            pause=folding.clocks - busy_clocks,
         )
 
     def _component(
         self, part: str, sample: Operand, expected: Operand, states: dict[str, Operand]
     ) -> tuple[Operand, dict[str, Operand]]:
-        """The arithmetic for I or Q. Updates `states`; returns their new sum and the outputs."""
-        token, folding, formats = self._token, self.folding, self._design.formats
+        """The arithmetic for I or Q. Updates `states`; returns their sum and the read-outs."""
+        token, folding, formats = self.token, self.folding, self._design.formats
         pipeline = token.pipeline
         pool = Multipliers(pipeline, f"multiplier_{part}", folding.products)
         fields = {field: (field[0], int(field[1:-2])) for field in states if field[-1] == part}
@@ -213,25 +236,58 @@ class ResonatorBank(Datapath):
         innovation = pipeline.requantise(f"innovation_{part}", difference, formats["innovation"])
         for field in fields:
             update(field, "correction", innovation)
-        corrected = dict(states)
+        self.corrected |= {field: self._multiplicand(states[field]) for field in fields}
         resonators = [(f"u{field[1:]}", field) for field in fields if field[0] == "v"]
         for u, v in resonators:
-            update(u, "shear", states[v])
+            update(u, "shear", self.corrected[v])
         for u, v in resonators:
-            update(v, "shear", states[u])
-        outputs = {}
-        for name, output in self._design.outputs.items():
-            terms = [product(name, field, corrected[field]) for field in fields]
-            outputs[name] = pipeline.requantise(
-                f"{name}_{part}", total(name, terms), output, when=token.last_step
-            )
+            update(v, "shear", self._multiplicand(states[u]))
+        uses = (f"{name}{kind}" for name in self._design.outputs for kind in ("", "_imaginary"))
+        outputs = {
+            use: total(use, [product(use, field, self.corrected[field]) for field in fields])
+            for use in uses
+            if f"{use}_u" in folding.lanes[0]
+        }
         pool.finish()
         return total("expected", [states[field] for field in fields if field[0] == "u"]), outputs
+
+    def _multiplicand(self, state: Operand) -> Operand:
+        if not (bits := self._design.dropped_bits):
+            return state
+        top = state.value[bits:].as_signed()
+        return replace(
+            state,
+            value=top,
+            low=state.low >> bits,
+            high=state.high >> bits,
+            fraction=state.fraction - bits,
+        )
+
+    def _output(
+        self, name: str, of_i: Mapping[str, Operand], of_q: Mapping[str, Operand]
+    ) -> list[Operand]:
+        """Round one output, from the read-outs of the states' real and imaginary parts."""
+        pipeline, parts, imaginary = (
+            self.token.pipeline,
+            [of_i[name], of_q[name]],
+            f"{name}_imaginary",
+        )
+        if imaginary in of_i:
+            parts = [
+                pipeline.add(f"{name}_i_complex", of_i[name], of_q[imaginary], subtract=True),
+                pipeline.add(f"{name}_q_complex", of_q[name], of_i[imaginary]),
+            ]
+        return [
+            pipeline.requantise(
+                f"{name}_{part}", exact, self._design.outputs[name], when=self.token.last_step
+            )
+            for part, exact in zip("iq", parts, strict=True)
+        ]
 
     def _coefficient(self, lane: int, use: str, time: int) -> Operand:
         """One serves both I and Q."""
         if (lane, use, time) not in self._coefficients:
             self._coefficients[lane, use, time] = self.folding.lanes[lane][use].operand(
-                self._token.pipeline, f"{use}{lane}", self._token.step, time
+                self.token.pipeline, f"{use}{lane}", self.token.step, time
             )
         return self._coefficients[lane, use, time]

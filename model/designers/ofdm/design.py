@@ -51,8 +51,8 @@ def design_ofdm(
     time = along_time.design_from_reset(pilots, grid.first_pilot_symbol)
     if not isinstance(time.analysis, LinearDesign):
         raise InputError(
-            f"a {along_time.title} cannot serve an OFDM grid: use another estimator.kind, or "
-            "remove [ofdm] and give it the channel's taps as hardware.channels"
+            f"a {along_time.description} cannot serve an OFDM grid: use one that does not adapt, "
+            "or remove [ofdm] and give it the channel's taps as hardware.channels"
         )
     if time.shape.pilots.has_decisions and grid.pilot_boost_db:
         raise InputError("decisions need pilots as strong as the data: remove ofdm.pilot_boost_db")

@@ -41,12 +41,22 @@ class Vector:
         return replace(self, scale=self.scale + octaves)
 
 
+def reads_of(instruction: Instruction) -> list[tuple[int, int, int]]:
+    """Space, address and step of every word that it reads: all of a, then of b, then of c."""
+    steps = range(instruction.count)
+    return [(s, start + n * hop, n) for s, start, hop in instruction.operands()[1:] for n in steps]
+
+
 def scale_for(peak: float) -> int:
     """The least scale that holds `peak` itself."""
     return math.frexp(peak * (1 + 2**-10))[1]
 
 
 class Assembler:
+    """Writes a `Program` for words of `word_bits`, with an input of up to 2**`input_scale`."""
+
+    latency = LATENCY
+
     def __init__(self, word_bits: int, factor_bits: int, input_scale: int) -> None:
         if not JUMP_BITS < factor_bits <= word_bits:
             raise InputError(
@@ -156,16 +166,21 @@ class Assembler:
 
     def end(self) -> None:
         """The instruction before is the last for this sample."""
-        self._program[-1] = self._program[-1]._replace(flow=int(Flow.END), pause=LATENCY)
+        self._program[-1] = self._program[-1]._replace(flow=int(Flow.END), pause=self.latency)
         self._written.clear()
 
+    def _wait(self, instruction: Instruction) -> int:
+        """The slots until all that `instruction` reads will have been written in time."""
+        written = (
+            self._written.get((s, at), -self.latency) - n for s, at, n in reads_of(instruction)
+        )
+        return max(0, max(written) + self.latency - self._slot)
+
     def _append(self, instruction: Instruction) -> None:
-        """Lengthen the pause before `instruction` until all that it reads has been written."""
-        (space, address, stride), *sources = instruction.operands()
-        steps = range(instruction.count)
-        reads = [(s, start + step * hop, step) for s, start, hop in sources for step in steps]
-        ready = (self._written.get((s, at), -LATENCY) + LATENCY - step for s, at, step in reads)
-        if (wait := max(ready) - self._slot) > 0:
+        """Lengthen the pause before `instruction` as far as it has to wait."""
+        space, address, stride = instruction.operands()[0]
+        steps, reads = range(instruction.count), reads_of(instruction)
+        if wait := self._wait(instruction):
             self._program[-1] = self._program[-1]._replace(pause=self._program[-1].pause + wait)
             self._slot += wait
         firsts = {address + step * stride: step for step in reversed(steps)}
@@ -176,7 +191,7 @@ class Assembler:
         self._written |= {(space, address + step * stride): self._slot + step for step in steps}
         self._slot += instruction.count
         if instruction.flow == Flow.JUMP:
-            instruction = instruction._replace(pause=LATENCY)
+            instruction = instruction._replace(pause=self.latency)
             self._written.clear()
         self._program.append(instruction)
 

@@ -5,26 +5,23 @@ from functools import cached_property
 
 import numpy as np
 
-from fadecore.model.arrays import Floats, Integers, freeze_fields
-from fadecore.model.channels.channel import Channel
-from fadecore.model.engines.fixed_design import FixedDesign, FixedModel
-from fadecore.model.engines.float_design import FloatDesign
-from fadecore.model.engines.simulated import SimulatedDesign
+from fadecore.model.arrays import Integers, freeze_fields
+from fadecore.model.engines.fixed_design import FixedModel
+from fadecore.model.engines.simulated import SimulatedFixedDesign
 from fadecore.model.errors import InputError
 from fadecore.model.fixed_point.requantise import KERNEL_BITS, Requantiser, Term, plan_requantiser
 
-from .instructions import MAIN_ENTRY, TABLE_BITS, Flow, Instruction, Limiting, Mode, Space
+from .instructions import MAIN_ENTRY, TABLE_BITS, Instruction
 
 
 @dataclass(frozen=True, eq=False)
-class Program(FixedDesign):
+class Program(SimulatedFixedDesign):
     """`instructions` [address, field] run on words of the format "word", from `reference`.
 
     Every sample takes `slots`, which is enough for the longest way through. An output is the latest
     result marked for it, times 2**its entry in `output_scales`.
     """
 
-    reference: SimulatedDesign
     instructions: Integers
     constants: Integers
     tables: Integers
@@ -40,7 +37,12 @@ class Program(FixedDesign):
         shapes = (self.constants.shape[1:], self.tables.shape[1:], self.output_scales.shape)
         if shapes != ((2,), (1 << TABLE_BITS, 2), (len(self.outputs),)):
             raise ValueError("the sizes of the program's tables disagree")
-        if len(self.listing) <= MAIN_ENTRY or not all(map(self._is_sound, self.listing)):
+        limits = (
+            (self.private_words, self.scratch_words, len(self.constants), 1),
+            len(self.tables),
+            len(self.outputs),
+        )
+        if len(self.listing) <= MAIN_ENTRY or not all(i.is_sound(*limits) for i in self.listing):
             raise ValueError("an instruction is out of range")
         bits = 2 * self.formats["factor"].bits + max(0, -min(map(self.product_shift, self.listing)))
         if max(bits, self.formats["word"].bits) + 3 > KERNEL_BITS:
@@ -49,26 +51,6 @@ class Program(FixedDesign):
                 f"model is exact up to {KERNEL_BITS}: shorten them in [formats]"
             )
         self.output_plans()
-
-    def _is_sound(self, instruction: Instruction) -> bool:
-        """The kernel does not check its addresses."""
-        sizes = (self.private_words, self.scratch_words, len(self.constants), 1)
-        limits = {"table": len(self.tables), "output": len(self.outputs), "mode": max(Mode)}
-        limits |= {
-            "limiting": max(Limiting),
-            "flow": max(Flow),
-            "halve": 1,
-            "target_space": Space.SCRATCH,
-        }
-        return (
-            min(value for name, value in instruction._asdict().items() if name != "shift") >= 0
-            and instruction.count > 0
-            and all(getattr(instruction, name) <= limit for name, limit in limits.items())
-            and all(
-                space < len(sizes) and address + stride * (instruction.count - 1) < sizes[space]
-                for space, address, stride in instruction.operands()
-            )
-        )
 
     @cached_property
     def listing(self) -> list[Instruction]:
@@ -88,26 +70,8 @@ class Program(FixedDesign):
         outputs = zip(self.output_fractions(), self.outputs.items(), strict=True)
         return [plan_requantiser([Term(peak, f)], to, f"word and {n}") for f, (n, to) in outputs]
 
-    @property
-    def realised(self) -> FloatDesign:
-        return self.reference
-
     def model(self, channels: int = 1) -> FixedModel:
         return _Model(self, channels)
-
-    def rounding_noise(self, channel: Channel) -> dict[str, Floats]:
-        """Simulation cannot tell the roundings apart, so all are put down to the word."""
-        excess = self.predicted_error(channel) - self.reference.predicted_error(channel)
-        return {"word": np.maximum(excess, 0), "bias": 0 * excess}
-
-    def predicted_error(self, channel: Channel) -> Floats:
-        if channel not in self._errors:
-            self._errors[channel] = self.reference.simulate(self.model, channel)
-        return self._errors[channel]
-
-    @cached_property
-    def _errors(self) -> dict[Channel, Floats]:
-        return {}
 
 
 class _Model(FixedModel):

@@ -60,6 +60,17 @@ class FixedResonatorBank(ClosedFormDesign):
         """Each output's name and weights."""
         return dict(zip(estimates_for(self.horizon), self.weights, strict=True))
 
+    @property
+    def dropped_bits(self) -> int:
+        """The low bits of a state that products leave out, given a "multiplicand" format."""
+        state = self.formats["state"]
+        return max(0, state.fraction - self.formats.get("multiplicand", state).fraction)
+
+    @property
+    def multiplicand(self) -> str:
+        """The format in which states are multiplied."""
+        return "multiplicand" if self.dropped_bits else "state"
+
     @cached_property
     def roundings(self) -> dict[str, Rounding]:
         """The loop's three, and then one for each output.
@@ -71,9 +82,9 @@ class FixedResonatorBank(ClosedFormDesign):
         return {
             "innovation": Rounding.of_sum("innovation", ("input", 1), expected),
             "correction": Rounding("innovation", "gain", "state", self.gain[:, None], kept),
-            "shear": Rounding("state", "rotation", "state", shears, kept),
+            "shear": Rounding(self.multiplicand, "rotation", "state", shears, kept),
             **{
-                name: Rounding("state", f"{name}_weights", name, codes[None])
+                name: Rounding(self.multiplicand, f"{name}_weights", name, codes[None])
                 for name, codes in self.readouts.items()
             },
         }
@@ -100,8 +111,9 @@ class FixedResonatorBank(ClosedFormDesign):
     def model(self, channels: int = 1) -> FixedModel:
         return FixedBankModel(self, channels)
 
-    def noise_paths(self, channel: Channel) -> list[NoisePath]:
-        loop, weights = self.realised.loop, self.realised.weights
+    def noise_paths(self, channel: Channel, weights: Floats | None = None) -> list[NoisePath]:
+        """With its own read-outs, or with these."""
+        loop, weights = self.realised.loop, self.realised.weights if weights is None else weights
         to_outputs = np.array([gramian(loop.dynamics.T, row) for row in weights])
         dc_gains = weights @ np.linalg.inv(np.eye(len(self.gain)) - loop.dynamics)
         paths = [

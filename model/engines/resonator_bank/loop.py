@@ -123,29 +123,40 @@ class Loop:
         signal = band.power @ np.abs(self.response(band.frequency)) ** 2
         return signal + channel.noise * np.diag(self.noise_covariance)
 
-    def readout_equations(self, channel: Channel, horizons: list[int]) -> tuple[Floats, Floats]:
+    def readout_equations(
+        self, channel: Channel, horizons: list[int], offset: float = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The normal equations of the read-outs: a covariance, and a right side per horizon.
 
-        This is Schmidt's (16), applied to the states and with the noise included.
+        This is Schmidt's (16), applied to the states and with the noise included. They are real,
+        unless the channel's spectrum is moved by an `offset`, in cycles per symbol.
         """
-        band = channel.doppler_spectrum.quadrature()
-        response = self.response(band.frequency)
-        weighted = response.conj().T * band.power
+        power, response, wanted = self._rays(channel, horizons, offset)
+        weighted, keep = response.conj().T * power, np.asarray if offset else np.real
         floor = _STATE_NOISE * channel.normalised_doppler * np.eye(len(self.gain))
-        covariance = (weighted @ response).real + channel.noise * (self.noise_covariance + floor)
+        covariance = keep(weighted @ response) + channel.noise * (self.noise_covariance + floor)
         covariance += 1e-14 * np.eye(len(self.gain))  # keeps it positive definite in floating point
-        wanted = np.exp(2j * np.pi * np.outer(band.frequency, horizons))
-        return covariance, (weighted @ wanted).real.T
+        return covariance, keep(weighted @ wanted).T
 
-    def best_weights(self, channel: Channel, horizons: list[int]) -> Floats:
+    def _rays(
+        self, channel: Channel, horizons: list[int], offset: float
+    ) -> tuple[Floats, Complexes, Complexes]:
+        """Each frequency's power, the states' response to it, and its value at each horizon."""
+        frequency, power, _ = channel.doppler_spectrum.quadrature()
+        if offset:  # the two sides of the band then differ
+            frequency, power = offset + np.append(frequency, -frequency), np.tile(power / 2, 2)
+        return power, self.response(frequency), np.exp(2j * np.pi * np.outer(frequency, horizons))
+
+    def best_weights(self, channel: Channel, horizons: list[int], offset: float = 0) -> np.ndarray:
         """The least-squares read-out for each horizon, [horizon, state]."""
-        covariance, targets = self.readout_equations(channel, horizons)
-        return np.asarray(np.linalg.solve(covariance, targets.T).T, np.float64)
+        covariance, targets = self.readout_equations(channel, horizons, offset)
+        return np.linalg.solve(covariance, targets.T).T
 
-    def readout_error(self, channel: Channel, weights: Floats, horizons: list[int]) -> Floats:
+    def readout_error(
+        self, channel: Channel, weights: np.ndarray, horizons: list[int], offset: float = 0
+    ) -> Floats:
         """The error of each row of `weights` against the channel that many symbols ahead."""
-        band = channel.doppler_spectrum.quadrature()
-        wanted = np.exp(2j * np.pi * np.outer(band.frequency, horizons))
-        bias = band.power @ np.abs(self.response(band.frequency) @ weights.T - wanted) ** 2
-        noise_gain = np.sum(weights @ self.noise_covariance * weights, axis=1)
+        power, response, wanted = self._rays(channel, horizons, offset)
+        bias = power @ np.abs(response @ weights.T - wanted) ** 2
+        noise_gain = np.sum(weights @ self.noise_covariance * weights.conj(), axis=1).real
         return np.asarray(bias + channel.noise * noise_gain)

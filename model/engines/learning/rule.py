@@ -1,0 +1,121 @@
+"""How weights are learnt: what the floating-point solver and the routine both carry out.
+
+A snapshot is a vector x, with one target for each set of weights. The weights are the designed
+ones plus a change, which minimises
+
+    sum of (|error|^2 / scale + ridge |change|^2) * (how much of the snapshot is remembered)
+
+`scale` is the recent power of the last target's error. So the level of the input does not
+matter, and what follows a reset, a gap or a gain step counts for as little as it fits.
+
+The designed weights' error is watched beside the learnt ones'. They take over whenever they are
+clearly better, and a surprise cuts the memory short, after which it grows again. Only the last
+target is watched, so while the input rings, the others keep to their designed weights.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fadecore.model.arrays import Floats
+from fadecore.model.channels.channel import Channel
+
+RIDGE = 3e-6
+"""Much more costs accuracy where the SNR is high; less gains nothing."""
+STIFFNESS = 1.0
+"""The ridge grows by this times |change|^2 / reach^4, which holds the change within reach."""
+OUTLIER = 9.0
+"""No snapshot's error counts for more than this many times the scale."""
+FALL_BACK, FAILURE = 1.25, 2.0
+"""The learnt error over the designed one, above which those weights are used, and memory is cut."""
+SURPRISE = 4.0
+"""The learnt error over its own long average, above which memory is cut."""
+SHOCK = 100.0
+"""One error over the recent ones, above which the input is taken to have jumped, and to ring."""
+RINGING_WINDOW = 4.0
+GROWTH = 6.0
+"""Snapshots of memory that each snapshot adds, after a cut."""
+DISTRUST = 100.0
+"""The learnt error after a reset, over the input's power. It keeps the start-up out of the sums."""
+
+_WINDOW, _SHORTEST_PER_WEIGHT = 32, 8
+_DECORRELATION = 0.15
+"""Wavelengths after which a prediction's error is a new one."""
+_WAVELENGTHS, _SNAPSHOTS_PER_WEIGHT = 60, 64
+_LEAST_REACH, _REACH_OVER_DESIGNED = 64, 8
+_LONGEST_MEMORY = 1 << 22
+"""Beyond it, a word no longer resolves what one snapshot changes."""
+_FLOOR = 1e-12
+
+
+@dataclass(frozen=True)
+class LearningRule:
+    """Times are in snapshots, and powers in the input's units squared."""
+
+    memory: float
+    shortest_memory: float
+    window: float
+    """Over which the recent errors are averaged."""
+    ringing: float
+    """After a jump: errors change fast, so their window and the memory are kept short."""
+    reach: float
+    """The magnitude that the weights' format holds; a power of two."""
+    power: float
+    floor: float
+    """The least scale, which keeps silence from dividing by zero."""
+
+    def __post_init__(self) -> None:
+        if (
+            not 1 < self.shortest_memory <= self.memory
+            or min(self.window - 1, self.reach, self.power, self.floor) <= 0
+        ):
+            raise ValueError("the rule's memories or powers are wrong")
+
+    @classmethod
+    def for_weights(
+        cls,
+        designed: Floats,
+        channel: Channel,
+        memory: int | None,
+        ringing: float,
+        stride: int = 1,
+        channels: int = 1,
+    ) -> Self:
+        """For a snapshot in every `stride` samples of `channels`.
+
+        `memory` and `ringing` are in symbols.
+
+        Fitting n weights adds n / (2 m) of the error against the input, for a memory of m
+        snapshots. That error includes the noise, which a slower channel averages far down. So the
+        default memory grows as the Doppler falls, and it is never under 60 wavelengths of one
+        channel.
+        """
+        count, doppler = designed.shape[-1], channel.normalised_doppler
+        # One channel's snapshots are `stride` rows apart. Closer ones tell much the same.
+        overlap = math.sqrt(max(1, _DECORRELATION / (doppler * stride)))
+        averaging = max(1, 0.12 / doppler)
+        usual = max(
+            _WAVELENGTHS / doppler / stride, _SNAPSHOTS_PER_WEIGHT * count * min(averaging, 32)
+        )
+        snapshots = max(usual if memory is None else memory * channels / stride, 2 * count)
+        largest = max(_LEAST_REACH, _REACH_OVER_DESIGNED * float(np.abs(designed).max()))
+        return cls(
+            memory=min(snapshots, _LONGEST_MEMORY),
+            shortest_memory=min(_SHORTEST_PER_WEIGHT * count * overlap, snapshots, _LONGEST_MEMORY),
+            window=_WINDOW * overlap,
+            ringing=ringing * channels / stride,
+            reach=2.0 ** math.ceil(math.log2(largest)),
+            power=channel.rms**2,
+            floor=_FLOOR * channel.rms**2,
+        )
+
+    @property
+    def settling(self) -> int:
+        """Snapshots until the distrust has faded by 60 dB, and some 50 a weight are fitted."""
+        return math.ceil(max(14 * self.window, self.ringing) + 6 * self.shortest_memory)
+
+    def excess(self, count: int) -> float:
+        """What fitting `count` weights adds, as a share of the error against the input."""
+        return count / (2 * self.memory)
