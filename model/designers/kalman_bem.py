@@ -30,6 +30,8 @@ from fadecore.model.keys import key
 from .base import Designer, Task, require_snr
 from .interpolator import check_pilot_spacing
 
+SLOWEST_LOOP = 1e-5
+"""Cycles per symbol. A slower loop would need over 64 bits, and millions of symbols to settle."""
 MAX_WAVELENGTHS = 10
 FASTEST_FOR_DECISIONS = 0.05
 _FASTEST_DECIMATED = 0.4
@@ -143,6 +145,8 @@ class KalmanBem(Designer):
                 f"channel.doppler = {channel.doppler:g} Hz: "
                 + (f"use at most {most}" if most > 1 else "remove it")
             )
+        if self.decimation and channel.normalised_doppler < 0.999 * SLOWEST_LOOP:
+            raise InputError("estimator.decimation gains nothing on a channel at rest: remove it")
         if self.horizon * channel.normalised_doppler > MAX_WAVELENGTHS:
             raise InputError(
                 f"estimator.horizon = {self.horizon} is over {MAX_WAVELENGTHS} wavelengths, where "
@@ -193,6 +197,11 @@ class KalmanBem(Designer):
         gain next to nothing.
         """
         horizons = [0, self.horizon] if self.horizon else [0]
+        if channel.normalised_doppler < 0.999 * SLOWEST_LOOP:
+            loop = self.bank(channel.with_doppler(SLOWEST_LOOP * channel.symbol_rate)).loop
+            return ResonatorBank(
+                loop.rotation, loop.gain, loop.best_weights(channel, horizons), self.horizon
+            )
         bound = tracking_bound(channel, horizons)
         best = functools.cache(lambda sections: self._search(channel, sections, horizons, bound))
         if self.sections is not None:
@@ -220,7 +229,7 @@ class KalmanBem(Designer):
         doppler = 2 * math.pi * channel.normalised_doppler
 
         @functools.cache
-        def candidate(reach: int, speed: int) -> _Candidate:
+        def candidate(reach: int, speed: int) -> _Candidate | None:
             top = min(_REACH_STEP**reach * doppler, _HIGHEST_RESONANCE)
             step = math.pi / self.block if self.block else top / (sections - 1)
             process_noise = self.process_noise or (_SPEED_STEP**speed * doppler) ** 2
@@ -228,10 +237,7 @@ class KalmanBem(Designer):
                 loop = Loop.kalman(step * np.arange(1.0, sections, dtype=float), process_noise)
                 weights = loop.best_weights(channel, horizons)
             except (np.linalg.LinAlgError, ValueError):
-                raise InputError(
-                    "the Riccati equation has no usable solution for these values of "
-                    "estimator.sections, block and process_noise: leave them out"
-                ) from None
+                return None  # its poles are too near the unit circle; a neighbour's may not be
             gap_db = 10 * np.log10(loop.readout_error(channel, weights, horizons) / bound)
             return _Candidate(
                 ResonatorBank(loop.rotation, loop.gain, weights, self.horizon), gap_db
@@ -241,7 +247,8 @@ class KalmanBem(Designer):
         speeds = range(1) if self.process_noise else _SPEEDS
 
         def score(point: tuple[int, int]) -> float:
-            return round(candidate(*point).score, 4)
+            found = candidate(*point)
+            return math.inf if found is None else round(found.score, 4)
 
         def descend(point: tuple[int, int]) -> tuple[int, int]:
             reach, speed = point
@@ -251,4 +258,10 @@ class KalmanBem(Designer):
 
         # The error has a dip wherever a resonator meets the band's edge, so start from several.
         starts = sorted(((reach, 0) for reach in reaches[::3]), key=score)[:2]
-        return candidate(*min(map(descend, starts), key=score))
+        if found := candidate(*min(map(descend, starts), key=score)):
+            return found
+        given = [n for n in ("sections", "block", "process_noise") if getattr(self, n) is not None]
+        raise InputError(
+            "the Riccati equation has no usable solution: "
+            + (f"leave out estimator.{' and '.join(given)}" if given else "raise channel.doppler")
+        )

@@ -17,6 +17,8 @@ from fadecore.model.engines.shape import StreamShape, estimates_for
 
 from .loop import Loop, observation_vector, transition_matrix
 
+_LONG_SETTLING = 200_000
+
 
 @dataclass(frozen=True, eq=False)
 class ResonatorBank(LinearDesign):
@@ -122,6 +124,15 @@ class BankModel(Model):
 
 
 class BankNotes(Notes[ResonatorBank]):
+    def caveats(self) -> list[str]:
+        rows, channel = self.design.transient.settling, self.channel
+        if rows < _LONG_SETTLING:
+            return []
+        return [
+            f"so slow a tracker takes up to {rows} symbols ({rows / channel.symbol_rate:.3g} s) to "
+            "settle after a reset: a higher channel.doppler settles sooner, and averages less noise"
+        ]
+
     def curves(self) -> list[Curve]:
         farthest = max(
             8, round(1.5 * self.design.horizon), round(0.4 / self.channel.normalised_doppler)
