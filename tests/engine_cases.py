@@ -3,6 +3,7 @@
 from support import (
     heidari_spec,
     small_bem_spec,
+    small_learning_spec,
     small_ofdm_spec,
     small_ray_spec,
     small_tracker_spec,
@@ -20,4 +21,10 @@ ENGINE_CASES = {
     "ofdm": small_ofdm_spec(),
     "lms-predictor": heidari_spec("linear-predictor", order=3, horizon=2, hardware={"channels": 2}),
     "ray-kalman": small_ray_spec(formats={"word": 20, "factor": 14, "rounding": "half-even"}),
+    "learning-bank": small_learning_spec(
+        hardware={"channels": 3, "clocks_per_sample": 200, "status": True}
+    ),
+    "least-squares-predictor": heidari_spec(
+        "linear-predictor", order=2, horizon=2, adaptation="least-squares", memory=200
+    ),
 }

@@ -36,6 +36,10 @@ def small_tracker_spec(*, channel=(), **changes):
     return tracker_spec(channel={"doppler": 220, **dict(channel)}, **changes)
 
 
+def small_learning_spec(**changes):
+    return small_tracker_spec(learn=True, sections=2, block=10, **changes)
+
+
 def spline_spec(*, gamma=7, channel=(), hardware=(), formats=(), name="dut", **estimator):
     """Zakharov's Table I case: `gamma` pilots per Doppler period, without noise."""
     estimator = {"kind": "spline", "pilot_spacing": 8, **estimator}

@@ -5,6 +5,7 @@ from argparse import Namespace
 
 from fadecore.cli.report import Report, table
 from fadecore.sim.commands.demo import demo as run_demo
+from fadecore.sim.commands.demo import show_learning
 
 from .verify import verdict, verification_data
 
@@ -20,6 +21,12 @@ def demo(options: Namespace) -> Report:
         "",
         table([("error against the true channel (dB)", "bound", "float", "fixed", "RTL"), *rows]),
     ]
+    learning = show_learning(options.output, force=options.force)
+    title = ("prediction on a changing channel (dB)", "bound", "fixed", "learnt")
+    lines += [
+        "",
+        table([title, *((n, *errors.values()) for n, errors in learning.errors_db.items())]),
+    ]
     for showing in showings:
         files = sorted(path.name for path in showing.folder.iterdir())
         verb = "equals" if showing.rtl_equals_model else "DIFFERS from"
@@ -33,4 +40,8 @@ def demo(options: Namespace) -> Report:
         for s in showings
     ]
     passed = all(showing.passed for showing in showings)
-    return Report("\n".join(lines), {"passed": passed, "cores": cores}, passed=passed)
+    return Report(
+        "\n".join(lines),
+        {"passed": passed, "cores": cores, "learning": dataclasses.asdict(learning)},
+        passed=passed,
+    )

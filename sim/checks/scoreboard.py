@@ -21,6 +21,8 @@ from fadecore.model.designs import reading_stored
 from fadecore.sim.simulators.beats import from_integers, patience, to_integers
 from fadecore.sim.support.progress import Progress
 
+from .status import StatusMonitor
+
 _LONG_CLOCKS = 200
 """Longer than a pipeline, though not than the work on a whole block."""
 _PERIOD_NS = 10
@@ -46,6 +48,10 @@ class Scoreboard:
         self.dut, self._design, self._gates_reset = dut, design, gates_reset
         inputs = ("s_axis", *side_streams(design))
         self.handshakes = [*(f"{prefix}_tready" for prefix in inputs), "m_axis_tvalid"]
+        self._status = None
+        if packing := stream_packings(design).get("m_axis_status"):
+            self._status = StatusMonitor(dut, packing, seed)
+            self.handshakes.append("m_axis_status_tvalid")
         self._patience = patience(figures)
         # After an early tlast, a core may take a row's time to fill it up, and show nothing.
         self._row_clocks = figures.clocks_per_period // design.shape.rows_out
@@ -84,12 +90,16 @@ class Scoreboard:
         self.output_clocks: list[int] = []
         self._expected: list[list[int]] = []
         self._rows_checked = self._rows_sent = 0
+        if self._status:
+            self._status.reset()
         self._is_running = True
 
     def stall(self, source_share: float, sink_share: float) -> None:
         """Hold each stream up in about this share of the clocks, singly and in long bursts."""
         self.source.set_pause_generator(self._pauses(source_share))
         self.sink.set_pause_generator(self._pauses(sink_share))
+        if self._status:  # long enough for later beats to be dropped
+            self._status.longest_stall_ns = round(4 * sink_share * self._row_clocks * _PERIOD_NS)
         for side in self._sides:
             side.set_pause_generator(self._pauses(source_share))
 
@@ -124,6 +134,8 @@ class Scoreboard:
             seen = np.vstack(rows).reshape(-1, self._channels, codes.shape[-1])
             self._send_side(seen)
             outputs = self.model.process_codes(seen)
+            if self._status:
+                self._status.expect(self.model.status)
             expected = to_integers(self._outputs.pack(outputs))
             starts = range(0, len(expected), self._channels)
             self._expected += [expected[start : start + self._channels] for start in starts]
@@ -149,6 +161,8 @@ class Scoreboard:
         await ClockCycles(self.dut.aclk, min(self._patience, _LONG_CLOCKS))
         if not all(side.idle() for side in self._sides):
             raise AssertionError("the core has left pilot values on the side stream")
+        if self._status:
+            self._status.check_none_is_missing()
         if self.model.overflow is not None:
             self.expect_flag("overflow", self.model.overflow)
         return self._outputs.unpack(from_integers(received, self._outputs.width))

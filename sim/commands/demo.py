@@ -1,10 +1,13 @@
-"""The whole job on a generated channel, for each estimator's starter spec."""
+"""The whole job on a generated channel: two starter specs, and a tracker that learns."""
 
+import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from fadecore.model import Fading, design
 from fadecore.model.arrays import Complexes, decibels
 from fadecore.sim.checks import stimulus
 from fadecore.sim.support.files import Outputs, PathLike
@@ -16,6 +19,14 @@ from .verify import Verification, verify
 
 KINDS = ("kalman-bem", "spline")
 _SCORED_SYMBOLS = 12_000
+_LEARNER, _STRETCH_SYMBOLS = "learning-tracker", 10_000
+_NO_LEARNING: dict[str, Any] = {"learn": None}
+_STRETCHES = {
+    "as in the spec": (1, 30, 0),
+    "then slow and noisy": (1 / 16, 5, 0),
+    "then off centre": (1 / 8, 20, 0.6),
+}
+"""The Doppler over the spec's, the SNR in dB, and the frequency offset over the spec's Doppler."""
 
 
 @dataclass(frozen=True)
@@ -39,18 +50,18 @@ def demo(folder: PathLike, *, simulator: str | None = None, force: bool = False)
 def _show(kind: str, folder: Path, simulator: str | None, force: bool) -> Showing:
     log.info("--- %s", kind)
     init(kind, folder / "spec.toml", force=force)
-    design = generate(folder / "spec.toml", folder, force=force).design
+    chosen = generate(folder / "spec.toml", folder, force=force).design
     verification = verify(
         folder, simulator=simulator, junit=folder / "verify-results.xml", force=force
     )
 
-    reference = design.reference
+    reference = chosen.reference
     # Icarus takes minutes for what Verilator does in a second.
     scored = _SCORED_SYMBOLS if verification.simulator == "verilator" else _SCORED_SYMBOLS // 40
     margin = reference.transient.settling * reference.shape.rows_out
     end_margin = max(reference.lag, *reference.shape.horizons.values())
     truth, samples = stimulus.fading(
-        design, (margin + scored + end_margin) // reference.shape.rows_out, 1
+        chosen, (margin + scored + end_margin) // reference.shape.rows_out, 1
     )
     with Outputs(force=force) as outputs:
         for name, array in {"channel.npy": truth, "input.npy": samples}.items():
@@ -68,7 +79,7 @@ def _show(kind: str, folder: Path, simulator: str | None, force: bool) -> Showin
 
     errors = {
         name: {
-            "bound": design.predicted_error()[name].bound_db,
+            "bound": chosen.predicted_error()[name].bound_db,
             **{engine: error_db(getattr(r, name), horizon) for engine, r in results.items()},
         }
         for name, horizon in reference.shape.horizons.items()
@@ -78,3 +89,43 @@ def _show(kind: str, folder: Path, simulator: str | None, force: bool) -> Showin
         for name in reference.shape.horizons
     )
     return Showing(folder, verification, errors, is_exact)
+
+
+@dataclass(frozen=True)
+class Learning:
+    """The prediction's errors, by stretch of the channel, then "bound", "fixed" or "learnt"."""
+
+    folder: Path
+    errors_db: dict[str, dict[str, float]]
+
+
+def show_learning(folder: PathLike, *, force: bool = False) -> Learning:
+    """The learning tracker beside the fixed one, bit-accurate, on a channel that changes."""
+    log.info("--- %s", _LEARNER)
+    folder = Path(folder) / _LEARNER
+    init(_LEARNER, folder / "spec.toml", force=force)
+    learner = generate(folder / "spec.toml", folder, force=force).design
+    spec, horizon = learner.spec, learner.shape.horizons["prediction"]
+    fixed = design(
+        dataclasses.replace(spec, estimator=dataclasses.replace(spec.estimator, **_NO_LEARNING))
+    )
+    models = {
+        "fixed": fixed.fixed.model(spec.hardware.channels),
+        "learnt": learner.fixed.model(spec.hardware.channels),
+    }
+    errors = {}
+    for seed, (label, (share, snr_db, offset)) in enumerate(_STRETCHES.items()):
+        channel = dataclasses.replace(
+            spec.channel.with_doppler(share * spec.channel.doppler), snr_db=snr_db
+        )
+        fading = Fading(channel, spec.hardware.channels, seed=seed)
+        phases = 2 * np.pi * offset * spec.channel.normalised_doppler * np.arange(_STRETCH_SYMBOLS)
+        truth = fading.generate(_STRETCH_SYMBOLS) * np.exp(1j * phases)[:, None]
+        samples, errors[label] = (
+            fading.add_noise(truth),
+            {"bound": decibels(fixed.reference.bound(channel)[1])},
+        )
+        for name, model in models.items():
+            misses = model.process(samples)["prediction"][:-horizon] - truth[horizon:]
+            errors[label][name] = decibels(float(np.mean(np.abs(misses[len(misses) // 2 :]) ** 2)))
+    return Learning(folder, errors)

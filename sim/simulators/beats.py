@@ -26,4 +26,4 @@ def from_integers(values: list[int], width: int) -> Beats:
 
 def patience(figures: Figures) -> int:
     """Clocks after which a working core that is not held up has nothing more to show."""
-    return 2 * figures.latency + 64
+    return 2 * figures.latency + figures.pause + 64

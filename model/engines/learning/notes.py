@@ -7,6 +7,7 @@ import numpy as np
 from fadecore.model.arrays import Floats
 from fadecore.model.channels.channel import LOWEST_NORMALISED_DOPPLER, Channel
 from fadecore.model.engines.notes import Curve, Notes
+from fadecore.model.engines.resonator_bank.reference import BankNotes
 from fadecore.model.engines.simulated import error_over_time
 
 from .tracker import LearningBank
@@ -35,7 +36,7 @@ class LearningNotes(Notes[LearningBank]):
     def caveats(self) -> list[str]:
         design, rows = self.design, self.design.transient.settling
         if design.stride == 1 or rows * self.channel.normalised_doppler < _SLOW_LEARNING:
-            return []
+            return BankNotes(design.bank, self.channel).caveats()
         return [
             f"the solver has time for one sample in {design.stride}, so learning takes about "
             f"{rows} symbols: a higher hardware.clocks_per_sample speeds it up"

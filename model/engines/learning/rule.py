@@ -43,6 +43,7 @@ DISTRUST = 100.0
 _WINDOW, _SHORTEST_PER_WEIGHT = 32, 8
 _DECORRELATION = 0.15
 """Wavelengths after which a prediction's error is a new one."""
+_MOST_OVERLAP = 8
 _WAVELENGTHS, _SNAPSHOTS_PER_WEIGHT = 60, 64
 _LEAST_REACH, _REACH_OVER_DESIGNED = 64, 8
 _LONGEST_MEMORY = 1 << 22
@@ -94,7 +95,7 @@ class LearningRule:
         """
         count, doppler = designed.shape[-1], channel.normalised_doppler
         # One channel's snapshots are `stride` rows apart. Closer ones tell much the same.
-        overlap = math.sqrt(max(1, _DECORRELATION / (doppler * stride)))
+        overlap = min(math.sqrt(max(1, _DECORRELATION / (doppler * stride))), _MOST_OVERLAP)
         averaging = max(1, 0.12 / doppler)
         usual = max(
             _WAVELENGTHS / doppler / stride, _SNAPSHOTS_PER_WEIGHT * count * min(averaging, 32)

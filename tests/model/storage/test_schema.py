@@ -5,12 +5,14 @@ import pytest
 
 from fadecore.model import InputError, design
 from fadecore.model.engines.registry import ENGINES
+from fadecore.model.storage import migrations
 
 from support import (
     ROOT,
     designed,
     heidari_spec,
     small_bem_spec,
+    small_learning_spec,
     small_ofdm_spec,
     small_ray_spec,
     small_tracker_spec,
@@ -26,6 +28,8 @@ SPECS = {
     "ofdm": small_ofdm_spec(ofdm={"subcarriers": 12}, frequency={"kind": "subspace"}),
     "linear-predictor": heidari_spec("linear-predictor", order=4, horizon=2),
     "sinusoid-kalman": small_ray_spec(),
+    "learning": small_learning_spec(hardware={"status": True}),
+    "least-squares": heidari_spec("linear-predictor", order=2, adaptation="least-squares"),
 }
 RELEASED = sorted((ROOT / "tests" / "released").glob("format-*/*"))
 
@@ -86,6 +90,7 @@ def test_no_damage_to_a_stored_part_gets_past_a_clear_refusal(folder, tmp_path):
     [
         (lambda d: d.update(format_version=2), "upgrade fadecore"),
         (lambda d: d.pop("fixed"), "'fixed' is missing"),
+        (lambda d: d["fixed"].update(gains=[1]), "'gains' is missing or unknown"),
         (lambda d: d["fixed"]["gain"].pop(), "sizes .* disagree"),
         (lambda d: d["fixed"]["gain"].__setitem__(0, 0.5), "expected finite int64"),
         (lambda d: d["fixed"]["gain"].__setitem__(0, 1 << 20), "do not fit their 16 bits"),
@@ -105,3 +110,29 @@ def test_a_damaged_design_is_refused(damage, message, tmp_path):
 def test_a_folder_without_a_design_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"has no design\.json"):
         design(tmp_path)
+
+
+@pytest.mark.parametrize("folder", RELEASED, ids=lambda p: p.name)
+def test_a_released_design_is_written_back_key_for_key(folder):
+    """Renaming an attribute must not rename a key: boards' fingerprints are made of them too."""
+    stored = json.loads((folder / "design.json").read_text())
+    written = json.loads(json.dumps(design(folder).to_json()))
+    assert [
+        part for part in ("engine", "reference", "fixed") if written[part] != stored[part]
+    ] == []
+
+
+@pytest.mark.parametrize("folder", RELEASED, ids=lambda p: p.name)
+def test_each_migration_runs_once_and_in_order(folder, monkeypatch, tmp_path):
+    def rename(new):
+        return lambda stored: (
+            stored | {"spec": stored["spec"] | {"name": stored["spec"]["name"] + new}}
+        )
+
+    before = design(folder)
+    monkeypatch.setattr(migrations, "MIGRATIONS", [rename("_two"), rename("_three")])
+    migrated = design(folder).to_json()
+    assert migrated["spec"]["name"] == f"{before.spec.name}_two_three"
+    assert (migrated["format_version"], migrated["fixed"]) == (3, before.to_json()["fixed"])
+    (tmp_path / "design.json").write_text(json.dumps(migrated))
+    assert design(tmp_path).to_json() == migrated
