@@ -25,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return 141  # as a shell reports SIGPIPE, which Windows lacks
     finally:
         signal.signal(signal.SIGTERM, previous)
 

@@ -1,6 +1,6 @@
 """The generated Verilog module, behind two streams of bytes."""
 
-from amaranth import Cat, ClockSignal, Instance, Module, ResetInserter, Signal
+from amaranth import Cat, ClockSignal, Const, Instance, Module, ResetInserter, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -80,6 +80,8 @@ class ByteCore(wiring.Component):
                 ("i", f"{prefix}_tvalid", is_offered),
                 ("o", f"{prefix}_tready", Signal(name="unused_tready")),
             ]
+        if design.shape.status:  # the bridge does not carry it
+            side_ports.append(("i", "m_axis_status_tready", Const(1)))
         outer.submodules.core = Instance(
             design.spec.name,
             *side_ports,

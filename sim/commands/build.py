@@ -25,6 +25,7 @@ from fadecore.hdl.verilog import least_clock_mhz
 from fadecore.model import InputError, ToolError, design
 from fadecore.model.designs import Source
 from fadecore.model.keys import Rule
+from fadecore.sim.checks.budget import core_warnings
 from fadecore.sim.checks.netlist_check import check_netlist
 from fadecore.sim.checks.stimulus import golden_vectors
 from fadecore.sim.generated import GeneratedCore
@@ -155,7 +156,7 @@ class _Run:
     ) -> None:
         self._core, self._flow, self._board = core, flow, board
         self._needed_mhz = least_clock_mhz(core.design, core.figures)
-        self.warnings = list(core.design.warnings)
+        self.warnings = core_warnings(core.design, core.figures)
         self.best, self._may_slow_down = Routing(0), clock_mhz is None
         self._mhz = clock_mhz or max(self._needed_mhz, flow.router.usual_mhz if flow.router else 0)
         if board:

@@ -210,12 +210,13 @@ def _write_routine(
     )
     taken = code.new(code.new(levels[1], code.reciprocal(knee)), code.constant(probes.shared[0]))
     code.mac(residuals[0], taken, noise, residuals[0], negate=True)
-    correlations = code.new(
-        taken, code.constant(probes.shared[1:]), code.constant(design.bank.gain), negate=True
-    )
+    noises = code.scratch(2, 0)
+    code.copy(noises[0], measured[1])
+    code.mac(noises[1], measured[1], taken)
+    correlations = np.array([design.bank.gain, probes.shared[1:]])
     slope = code.inner(words[1:], code.constant(-1j * probes.slope), code.zero)
     code.mac(measured[3], slope, sample.conj(), limiting=Limiting.REAL)
-    changes, uses, error = solver.learn(states, residuals, measured[1], correlations)
+    changes, uses, error = solver.learn(states, residuals, noises, correlations)
     code.copy(measured[2], error)
     for output in outputs:
         code.emit(

@@ -96,7 +96,7 @@ class _Model(Model):
         earlier, latest = windows[skipped : len(inputs)], windows[design.horizon :]
         outputs = np.array([latest @ design.smoother, latest @ design.weights])
         residuals = inputs[skipped:] - earlier @ design.weights
-        no_noise = np.zeros(len(earlier)), np.zeros((len(earlier), len(design.weights)))
+        no_noise = np.zeros((len(earlier), 2)), np.zeros((2, len(design.weights)))
         for channel, solver in enumerate(self._solvers):
             changes, *_ = solver.learn(earlier[:, channel], residuals[:, channel, None], *no_noise)
             outputs[1, skipped:, channel] += np.sum(

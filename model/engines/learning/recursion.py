@@ -34,20 +34,22 @@ def fit_recursion(
     count, targets = snapshots.shape[1], residuals.shape[1]
     in_use = np.zeros((len(snapshots), targets, count), np.complex128)
     errors, rates = np.zeros(len(snapshots), np.complex128), np.zeros(len(snapshots))
-    learnt, designed, usual, rate, noise, done, ringing_left = averages
+    learnt, designed, usual, rate, noise, done, ringing_left, taken = averages
     for index in range(len(snapshots)):
         x, error, size = snapshots[index], residuals[index, -1], 0.0
         for i in range(count):
             error -= changes[targets - 1, i] * x[i]
             size += abs(changes[targets - 1, i]) ** 2
         scale = max(learnt, abs(error) ** 2 / OUTLIER) + floor
-        noise += noises[index] / scale - rate * noise
+        noise_scale = max(scale, noises[index, 0] / OUTLIER)
+        noise += noises[index, 0] / noise_scale - rate * noise
+        taken += noises[index, 1] / noise_scale - rate * taken
         for i in range(count):
             weighted = np.conj(x[i]) / scale
             for j in range(i, count + targets):
                 other = x[j] if j < count else residuals[index, j - count]
                 sums[i, j] += weighted * other - rate * sums[i, j]
-            sums[i, -1] = correlations[index, i]
+            sums[i, -1] = correlations[0, i] - taken / max(noise, 1e-300) * correlations[1, i]
             sums[i, i] += RIDGE + STIFFNESS * size / reach**4
         # The cost of solving grows with the cube, so long vectors are solved less often.
         if done % max(1, count // 8) == 0:
@@ -67,7 +69,7 @@ def fit_recursion(
         if learnt < FALL_BACK * designed:
             errors[index], capon = error, 1e-300
             for i in range(count):
-                capon += correlations[index, i] * changes[targets, i].real
+                capon += sums[i, -1].real * changes[targets, i].real
             for target in range(targets):
                 for i in range(count):
                     in_use[index, target, i] = changes[target, i]
@@ -75,7 +77,7 @@ def fit_recursion(
                 in_use[index, 0, i] -= min(noise, 1 / capon) * changes[targets, i]
             if ringing_left:
                 in_use[index, : targets - 1] = 0
-    averages[0], averages[1], averages[2] = learnt, designed, usual
+    averages[0], averages[1], averages[2], averages[7] = learnt, designed, usual, taken
     averages[3], averages[4], averages[5], averages[6] = rate, noise, done, ringing_left
     return in_use, errors, rates
 

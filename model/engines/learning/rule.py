@@ -27,7 +27,7 @@ RIDGE = 3e-6
 STIFFNESS = 1.0
 """The ridge grows by this times |change|^2 / reach^4, which holds the change within reach."""
 OUTLIER = 9.0
-"""No snapshot's error counts for more than this many times the scale."""
+"""No snapshot's error or noise counts for more than this many times the scale."""
 FALL_BACK, FAILURE = 1.25, 2.0
 """The learnt error over the designed one, above which those weights are used, and memory is cut."""
 SURPRISE = 4.0

@@ -36,16 +36,19 @@ class Solver:
         self._rule = rule
         self._sums = RIDGE * count * np.eye(count, count + targets + 1, dtype=np.complex128)
         self._changes = np.zeros((targets + 1, count), np.complex128)
-        self._averages = np.array([DISTRUST * rule.power, 0, 0, 1 / rule.shortest_memory, 0, 0, 0])
+        self._averages = np.array(
+            [DISTRUST * rule.power, 0, 0, 1 / rule.shortest_memory, 0, 0, 0, 0]
+        )
 
     def learn(
         self, snapshots: Complexes, residuals: Complexes, noises: Floats, correlations: Floats
     ) -> tuple[Complexes, Complexes, Floats]:
         """Take `snapshots` [time, weight], and the designed weights' errors [time, target].
 
-        The first target may share noise with its snapshot: `noises` are samples of its power v,
-        and k is the `correlations` for unit power. Those weights are fitted to the target without
-        its noise, as R^-1 (q - v k). R holds at least v k k^T, so no larger v is believed.
+        The first target may share noise with its snapshot. `noises` [time, 2] has samples of that
+        noise's power v, and of g v. For unit power, the correlation is then k = `correlations`[0]
+        - g `correlations`[1]. Those weights are fitted to the target without its noise, as
+        R^-1 (q - v k). R holds at least v k k^T, so no larger v is believed.
 
         Returns the changes to use after each [time, target, weight], the last target's error with
         the weights in use, and the rate of forgetting.
@@ -71,11 +74,10 @@ class SolverCode:
         self._code, self._rule, self._count, self._unit = code, rule, count, unit
         self._factor, self._diagonal = code.private(count * count, 0), code.private(count, 0)
         self._changes = [code.private(count, 0) for _ in range(targets)]
-        self._dither, self._scalars = code.private(count, 0), code.private(7, 0)
-        self._recent, self._ringing = self._scalars[:2], self._scalars[6]
-        self._usual, self.rate, self._noise, self._dither_level = (
-            self._scalars[n] for n in range(2, 6)
-        )
+        self._dither, self._scalars = code.private(count, 0), code.private(8, 0)
+        self._recent, self._ringing = self._scalars[:2], self._scalars[5]
+        self._usual, self.rate, self._dither_level = (self._scalars[n] for n in range(2, 5))
+        self._noises = self._scalars[6:]
 
     def reset(self) -> None:
         code, rule = self._code, self._rule
@@ -88,15 +90,15 @@ class SolverCode:
         learnt = DISTRUST * rule.power / self._unit**2
         code.fill(
             self._scalars,
-            [learnt, 0, 0, 1 / rule.shortest_memory, 0, math.sqrt(RIDGE * learnt), 0],
+            [learnt, 0, 0, 1 / rule.shortest_memory, math.sqrt(RIDGE * learnt), 0, 0, 0],
         )
 
     def learn(
         self,
         snapshot: Vector,
         residuals: Vector,
-        noise: Vector | None = None,
-        correlations: Vector | None = None,
+        noises: Vector | None = None,
+        correlations: Floats | None = None,
     ) -> tuple[list[Vector], list[Vector], Vector]:
         """As `Solver.learn`. Returns the changes, whether each is used, and the squared error."""
         code, count, stages = self._code, self._count, self._code.scratch(self._count**2, 0)
@@ -128,9 +130,10 @@ class SolverCode:
         self._substitute_back(gain)
         for target, change in enumerate(changes):
             code.mac(change, gain, steps[target], change)
-        if noise is not None and correlations is not None:
+        if noises is not None and correlations is not None:
+            limited = self._at_least(scale, noises[0])
             changes[0] = self._without_noise(
-                code.new(noise, code.reciprocal(scale)), correlations, inverse
+                code.new(noises, code.reciprocal(limited)), correlations, inverse
             )
         for row, after in enumerate(remainders[1:]):
             code.mac(self._row(row), after, pulls[row], self._row(row))
@@ -163,13 +166,16 @@ class SolverCode:
         code.copy(dither[-1], wrapped)
         return target
 
+    def _at_least(self, scale: Vector, power: Vector) -> Vector:
+        """`scale`, or more, so that `power` is no outlier."""
+        code = self._code
+        return code.new(code.excess(power, scale, OUTLIER), code.constant(1 / OUTLIER), scale)
+
     def _scale(self, error_power: Vector) -> Vector:
         """The snapshot's scale. The dither's level follows its root, by Heron's method."""
         code, rule, level = self._code, self._rule, self._dither_level
         usual = code.new(code.constant(rule.floor / self._unit**2), code.one, self._recent[0])
-        scale = code.new(
-            code.excess(error_power, usual, OUTLIER), code.constant(1 / OUTLIER), usual
-        )
+        scale = self._at_least(usual, error_power)
         code.mac(
             self._ringing,
             code.one,
@@ -192,11 +198,15 @@ class SolverCode:
         )
         return scale
 
-    def _without_noise(self, noise: Vector, parts: Vector, inverse: Vector) -> Vector:
-        """The first change, less v R^-1 k. `parts` is k, and is used up."""
-        code, total = self._code, self._noise
-        code.mac(total, total, self.rate, total, negate=True)
-        code.mac(total, noise, code.one, total)
+    def _without_noise(self, noises: Vector, correlations: Floats, inverse: Vector) -> Vector:
+        """The first change, less v R^-1 k. `inverse` is that of D."""
+        code, total = self._code, self._noises[0]
+        code.mac(self._noises, self._noises, self.rate, self._noises, negate=True)
+        code.mac(self._noises, noises, code.one, self._noises)
+        whole, taken = map(code.constant, correlations)
+        parts = code.new(
+            code.new(self._noises[1], code.reciprocal(total)), taken, whole, negate=True
+        )
         for row in range(self._count - 1):
             code.mac(parts[row + 1 :], parts[row], self._row(row), parts[row + 1 :], negate=True)
         solved = code.new(inverse, parts.conj())

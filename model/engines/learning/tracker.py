@@ -171,9 +171,12 @@ class _Model(Model):
             sample - taken * noise - words @ probes.estimate,
             target - words @ probes.prediction,
         ]
-        correlations = self._design.bank.gain - np.outer(taken, probes.shared[1:])
+        correlations = np.array([self._design.bank.gain, probes.shared[1:]])
         changes, errors, rates = self._solver.learn(
-            words[:, 1:], np.transpose(residuals), powers[1], correlations
+            words[:, 1:],
+            np.transpose(residuals),
+            np.transpose([powers[1], taken * powers[1]]),
+            correlations,
         )
 
         samples = np.array(

@@ -10,7 +10,7 @@ from fadecore.boards.synthesis.flows import FLOWS
 from fadecore.boards.synthesis.ice40_timing import retime
 from fadecore.boards.synthesis.netlist import Netlist
 from fadecore.boards.synthesis.timing import longest_path, read_sdf
-from fadecore.hdl.core import Port
+from fadecore.hdl.streams import Port
 from fadecore.model import ToolError
 
 # A flip-flop feeds another through a LUT, and through two DSP blocks. The pad is not timed.

@@ -75,13 +75,13 @@ def test_it_reaches_the_best_weights_and_measures_a_channel_that_it_was_not_told
     fixed = designed(small_tracker_spec(channel={"rms": 300})).fixed.model(4).process(samples)
     assert np.all(errors < errors_db(chosen, fixed, truth, rows // 2, rows) - 4)
 
-    status = {name: values[-6000:].mean() for name, values in model.status.items()}
-    power = np.mean(abs(samples[-1500:]) ** 2)
-    assert status["power"] == pytest.approx(power, rel=0.1)
-    assert status["noise"] * power == pytest.approx(300**2 * 10**-1.5, rel=0.1)
+    status = {name: values[-6000:] for name, values in model.status.items()}
+    power = status["power"]
+    assert power.mean() == pytest.approx(np.mean(abs(samples[-1500:]) ** 2), rel=0.1)
+    assert np.mean(status["noise"] * power) == pytest.approx(300**2 * 10**-1.5, rel=0.1)
     against_input = 300**2 * (10**-1.5 + 10 ** (errors[1] / 10))
-    assert status["prediction_error"] * power == pytest.approx(against_input, rel=0.1)
-    assert status["frequency_offset"] == pytest.approx(offset, rel=0.1)
+    assert np.mean(status["prediction_error"] * power) == pytest.approx(against_input, rel=0.1)
+    assert status["frequency_offset"].mean() == pytest.approx(offset, rel=0.1)
 
 
 @pytest.mark.parametrize("spec", [SMALL, *slow(REFERENCE)], ids=["small", "reference"])
