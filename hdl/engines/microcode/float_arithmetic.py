@@ -68,6 +68,10 @@ class FloatArithmetic:
         ]
         self.result = self._normalise(totals, exponent)
 
+    def _wire(self, name: str, value: Value, beside: Operand) -> Operand:
+        """Amaranth would build an unnamed expression again for each bit that is taken of it."""
+        return self._pipeline.named(name, replace(self._pipeline.entering(value), time=beside.time))
+
     def _exponent(self, word: Value) -> Value:
         return word[2 * self._bits :].as_signed()
 
@@ -149,15 +153,15 @@ class FloatArithmetic:
             limiting,
         )
 
-    def _leading_zeros(self, magnitudes: Sequence[Operand]) -> Operand:
-        """Of both magnitudes together; their width if both are zero."""
+    def _leading_zeros(self, magnitude: Operand) -> Operand:
+        """Its width, if it is zero."""
 
         def first_set(bits: Sequence[Value], values: Sequence[Value | int]) -> Value:
             firsts = (Mux(bit & ~Cat(bits[:n]).any(), values[n], 0) for n, bit in enumerate(bits))
             return functools.reduce(operator.or_, firsts)
 
-        def by_group(x: Value, y: Value) -> Value:
-            bits, size = [*(x | y)[::-1], Const(1)], 1 << _GROUP_BITS
+        def by_group(value: Value) -> Value:
+            bits, size = [*value[::-1], Const(1)], 1 << _GROUP_BITS
             groups = (bits[start : start + size] for start in range(0, len(bits), size))
             return Cat(
                 Cat(resized(first_set(group, range(size)), Shape(_GROUP_BITS)), Cat(group).any())
@@ -174,7 +178,7 @@ class FloatArithmetic:
             )
 
         return self._pipeline.combine(
-            "zeros", overall, self._pipeline.combine("group_zeros", by_group, *magnitudes)
+            "zeros", overall, self._pipeline.combine("group_zeros", by_group, magnitude)
         )
 
     def _normalise(self, totals: Sequence[Operand], exponent: Operand) -> Operand:
@@ -183,12 +187,11 @@ class FloatArithmetic:
         width, (lowest, highest) = bits + GROWTH_BITS, EXPONENTS
 
         def magnitude(total: Value) -> Value:
-            return total[:-1] ^ total[-1].replicate(width - 1)
+            return Mux(total[-1], ~total[:-1], total[:-1])
 
-        magnitudes = [
-            replace(self._pipeline.entering(magnitude(t.value)), time=t.time) for t in totals
-        ]
-        zeros = self._leading_zeros(magnitudes)
+        magnitudes = [self._wire("magnitude", magnitude(total.value), total) for total in totals]
+        either = self._wire("either", magnitudes[0].value | magnitudes[1].value, totals[0])
+        zeros = self._leading_zeros(either)
         to_fixed = combine(
             "to_fixed",
             lambda e: Mux(e >= bits - 1, width - 1, e + GROWTH_BITS)[: len(zeros.value)],
@@ -196,7 +199,7 @@ class FloatArithmetic:
         )
         lost = combine(
             "lost_bits",
-            lambda n: Cat(n >= width - 1 - place for place in range(width - 1)),
+            lambda n: ~(Const(-1, width - 1).as_unsigned() >> n),
             to_fixed,
         )
         amount = combine("normalising_shift", Mux, is_limited, to_fixed, zeros)

@@ -1,6 +1,6 @@
 """The processor on floating-point words, as a part of an engine."""
 
-from amaranth import Cat, Const, Module, Signal, Value, signed
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 
 from fadecore.hdl.blocks.inventory import Inventory
 from fadecore.hdl.blocks.pipeline import resized, shifted
@@ -58,7 +58,7 @@ class FloatProcessor:
             Signal(outputs, name="gives"),
             Signal(outputs, init=1, name="output_is_next"),
         )
-        m.d.sync += self.gives.eq(is_next & emits.replicate(outputs))
+        m.d.sync += self.gives.eq(Mux(emits, is_next, 0))
         with m.If(emits):
             m.d.sync += is_next.eq(is_next.rotate_left(1))
         self._output, self._bits = pipeline.register("output_word", result).value, bits

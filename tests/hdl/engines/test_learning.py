@@ -7,10 +7,10 @@ import pytest
 from engine_cases import ENGINE_CASES
 
 from fadecore.hdl.core import measure
-from fadecore.model import Design
+from fadecore.model import design
+from fadecore.model.engines.learning import solver
 from fadecore.model.engines.microcode.float_assembler import FloatAssembler
 from fadecore.model.engines.microcode.instructions import Limiting
-from fadecore.model.word_lengths import choose_formats
 from fadecore.sim import generate, verify
 from fadecore.sim.checks import stimulus
 from fadecore.sim.generated import GeneratedCore
@@ -33,13 +33,12 @@ FOLDINGS = {
 
 @pytest.mark.icarus
 @pytest.mark.parametrize("case", ["side by side", *slow(*list(FOLDINGS)[1:])])
-def test_learnt_weights_take_effect_at_the_models_sample(case, tmp_path):
-    """Without its first distrust, a tracker uses learnt weights within a dozen snapshots."""
+def test_learnt_weights_take_effect_at_the_models_sample(case, tmp_path, monkeypatch):
+    """A tracker that never falls back uses learnt weights from its second snapshot on."""
     usual = designed(FOLDINGS[case])
-    rule = dataclasses.replace(usual.reference.rule, power=1e-4)
-    reference = dataclasses.replace(usual.reference, rule=rule)
-    eager = Design(usual.spec, reference, choose_formats(usual.spec, reference))
-    codes = stimulus.fading_codes(eager, reference.rows_for(14), 0)
+    monkeypatch.setattr(solver, "FALL_BACK", 1e9)
+    eager = design(FOLDINGS[case])
+    codes = stimulus.fading_codes(eager, eager.reference.rows_for(6), 0)
     outputs = [each.fixed.model(codes.shape[1]).process_codes(codes) for each in (usual, eager)]
     assert not np.array_equal(*outputs)
     assert_exact_and_on_time(GeneratedCore.build(eager), codes, tmp_path)
