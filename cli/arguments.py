@@ -158,6 +158,7 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     )
     fit.add_argument("--name", default="fitted", help="the Verilog module's name; default: fitted")
     fit.add_argument("--report", metavar="FILE.html", help="for the plots; default: beside SPEC")
+    fit.add_argument("--fixed", action="store_true", help="keep to a design that does not learn")
     _add_reading(fit)
 
 
@@ -287,7 +288,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         "--no-register-packing",
         dest="pack_registers",
         action="store_false",
-        help="on ECP5, leave the DSP blocks' and block RAMs' own registers unused",
+        help="leave the netlist as Yosys made it: move no flip-flops into DSP blocks or RAMs",
     )
     build.add_argument("--program", action="store_true", help="load it with openFPGALoader")
     add_simulator(build)

@@ -38,7 +38,14 @@ def run(options: Namespace) -> Report:
         "clipped_samples": result.clipped_samples,
         "overflow": result.overflow,
         "quality": result.quality and result.quality.to_json(),
+        "status": result.status or None,
     }
+    if status := result.status:
+        lines.append(
+            f"the core measured, at the end: a power of {status['power']:.3g}, an SNR of "
+            f"{status['snr_db']:.1f} dB, a frequency offset of {status['frequency_offset_hz']:+.3g} "
+            f"Hz, and a prediction error of {status['prediction_error_db']:.1f} dB"
+        )
     return Report("\n".join([*lines, _describe(result.quality)]), data, result.warnings)
 
 

@@ -20,6 +20,7 @@ from fadecore.sim.diagnosis.monitor import Monitor
 from fadecore.sim.diagnosis.pilots import PilotReader
 from fadecore.sim.diagnosis.quality import Quality
 from fadecore.sim.diagnosis.sent_pilots import unit_pilots
+from fadecore.sim.diagnosis.status import StatusWatch
 from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.recordings.alignment import aligned
 from fadecore.sim.recordings.opening import RecordingSource, open_recording
@@ -50,6 +51,8 @@ class Result:
     """The core's other outputs by name, each in step with `estimate`."""
     quality: Quality | None = None
     """How well it went; None if the recording has too few pilots to tell."""
+    status: dict[str, float] = dataclasses.field(default_factory=dict)
+    """What a learning tracker had measured by the end; empty for any other core."""
 
 
 def run(
@@ -116,7 +119,9 @@ def run(
         rows_per_chunk = rows_in * max(1, _SAMPLES_PER_CHUNK // (samples.channels * rows_out))
         monitor = Monitor(PilotReader(chosen, samples, sent), is_fixed=backend != "float")
         progress = Progress(f"{backend} backend", shape[0], "rows")
-        for chunk in aligned(model, reference, monitor.inputs(rows_per_chunk), shape[0]):
+        watch = StatusWatch(chosen, model, samples.channels, is_own=backend in ("float", "fixed"))
+        chunks = watch.inputs(monitor.inputs(rows_per_chunk))
+        for chunk in aligned(model, reference, chunks, shape[0]):
             monitor.take_outputs(chunk)
             for name, file in files.items():
                 file.append(chunk[name])
@@ -137,7 +142,16 @@ def run(
         if page is not None:
             page.write_bytes(run_report(chosen, samples, backend, quality, warnings).encode())
     estimate, predicted = arrays.pop("estimate"), arrays.pop("prediction", None)
-    return Result(estimate, predicted, monitor.levels.clipped, overflow, warnings, arrays, quality)
+    return Result(
+        estimate,
+        predicted,
+        monitor.levels.clipped,
+        overflow,
+        warnings,
+        arrays,
+        quality,
+        watch.finish(),
+    )
 
 
 def _side_input(
@@ -148,7 +162,11 @@ def _side_input(
         raise InputError(
             '--pilots and ofdm.pilot_source = "stream" go together: give both, or neither'
         )
-    return (None, []) if pilots is None else unit_pilots(chosen, samples, open_recording(pilots))
+    if pilots is None:
+        return None, []
+    sent = open_recording(pilots)
+    unit, doubts = unit_pilots(chosen, samples, sent)
+    return unit, [*sent.warnings, *doubts]
 
 
 def _output_paths(chosen: Design, paths: Mapping[str, PathLike | None]) -> dict[str, PathLike]:

@@ -87,6 +87,7 @@ def study(
     problem = _pose(design(source), pins or {}, worst_case, overflow_probability)
     opened = None if recording is None else open_recording(recording)
     cases = _scenarios(problem.start, scenarios, opened, samples, seed)
+    warnings = cases[0].check(problem.start) if isinstance(cases[0], Recorded) else []
     limit = error_limits(problem.start, cases, max_loss_db, max_nmse_db)
     place = None if folder is None else Path(folder)
     others = [
@@ -126,7 +127,7 @@ def study(
     chosen = problem.design(winner)
     files = _write(outputs, place, chosen, results) if place else []
     too_large = build_advice.overfull(chosen, target, evaluator.costs[winner], is_studied=True)
-    warnings = [f"by the cost model, {too_large}"] if too_large else []
+    warnings += [f"by the cost model, {too_large}"] if too_large else []
     return Study(met, chosen, results, files, evaluator.computed, warnings)
 
 
@@ -174,9 +175,7 @@ def _scenarios(
     )
     scenarios: list[Scenario] = [Synthetic("the spec's channel", own, count, seed)]
     if recording is not None:
-        recorded = Recorded(f"the recording {Path(recording.name).name}", own, recording)
-        recorded.check(start)
-        scenarios = [recorded]
+        scenarios = [Recorded(f"the recording {Path(recording.name).name}", own, recording)]
     for entry in further:
         if isinstance(entry, Mapping):
             table = own.to_table()

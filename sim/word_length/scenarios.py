@@ -15,7 +15,6 @@ from fadecore.model.engines.float_design import FloatDesign
 from fadecore.model.engines.models import Model
 from fadecore.sim.diagnosis.input_check import check_recording
 from fadecore.sim.recordings.recording import Recording
-from fadecore.sim.support.progress import log
 
 GROUPS = 32
 """Independent parts of a run, whose scatter gives the confidence interval."""
@@ -128,17 +127,18 @@ class Recorded(Scenario):
             total.update(chunk.tobytes())
         return total.hexdigest()
 
-    def check(self, design: Design) -> None:
+    def check(self, design: Design) -> list[str]:
+        """Refuse a recording that does not suit `design`; return any warnings."""
         if len(design.shape.inputs) > 1:
             raise InputError("a study on a recording needs the pilots' values in the spec's table")
-        for warning in check_recording(design, self.recording):
-            log.warning(warning)
+        warnings = check_recording(design, self.recording)
         fewest = 8 * GROUPS * design.shape.rows_in
         if self.recording.rows < fewest:
             raise InputError(
                 f"{self.recording.name} has {self.recording.rows} rows, too few for a confidence "
                 f"interval: give at least {fewest}"
             )
+        return warnings
 
     def chunks(self, design: Design, trial: int) -> Iterator[Chunk]:
         reference, channels = design.reference, self.recording.channels

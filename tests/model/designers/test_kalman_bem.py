@@ -90,3 +90,19 @@ def test_the_users_sections_and_block_are_kept():
 def test_a_loop_that_quantisation_makes_unstable_is_refused(formats):
     with pytest.raises(InputError, match=r"unstable after quantisation.*formats\.rotation"):
         design(tracker_spec(sections=6, block=264, process_noise=3e-3, formats=formats))
+
+
+@pytest.mark.parametrize(
+    ("doppler", "snr_db"),
+    [(1e-7, 25), *[pytest.param(*c, marks=pytest.mark.slow) for c in ((1e-6, 60), (1e-5, 0))]],
+)
+def test_a_receiver_at_rest_gets_a_tracker_that_averages_and_says_how_slowly(doppler, snr_db):
+    chosen = design(
+        tracker_spec(horizon=5, channel={"doppler": 11000.1 * doppler, "snr_db": snr_db})
+    )
+    # A mean of N samples would gain 10 log10 N.
+    assert chosen.predicted_error()["prediction"].fixed_db < -snr_db - 33
+    assert "to settle after a reset" in chosen.warnings[0]
+    rows = chosen.reference.transient.settling
+    estimate = chosen.fixed.model().process(np.full(rows, 0.5 - 0.25j))["estimate"]
+    assert abs(estimate[-1] - (0.5 - 0.25j)) < 2e-3

@@ -9,7 +9,16 @@ from fadecore.model import Fading, InputError
 from fadecore.sim import run
 from fadecore.sim.commands import run as running
 
-from support import EXAMPLES, db, designed, outside_data, small_tracker_spec, spline_spec
+from support import (
+    EXAMPLES,
+    db,
+    designed,
+    outside_data,
+    slow,
+    small_learning_spec,
+    small_tracker_spec,
+    spline_spec,
+)
 
 
 def error_db(result, truth):
@@ -150,3 +159,13 @@ def test_the_spline_interpolates_measured_fading():
     scored = [row for row in range(18_000, 36_000) if row % 4]
     errors = error_db(rtl.estimate[scored], recording[scored])
     assert np.all(errors <= np.array([-24.4, -34.7]) + 0.3)
+
+
+@pytest.mark.parametrize("backend", ["fixed", *slow("float", "rtl")])
+def test_run_reports_what_a_learning_tracker_measured(backend):
+    spec = small_learning_spec(hardware={"clocks_per_sample": 4096}, channel={"rms": 50})
+    tone = 40 * np.exp(-2j * np.pi * 110 / 11000 * np.arange(3000))
+    noise = np.random.default_rng(0).standard_normal((3000, 2)) @ [1, 1j] * 4 / 2**0.5
+    status = run(designed(spec), tone + noise, engine=backend).status
+    wanted = {"power": 1616, "noise": 16, "snr_db": 20, "frequency_offset_hz": -110}
+    assert status == pytest.approx(wanted | {"prediction_error_db": -19.5}, rel=0.08)
