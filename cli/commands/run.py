@@ -42,9 +42,9 @@ def run(options: Namespace) -> Report:
     }
     if status := result.status:
         lines.append(
-            f"the core measured, at the end: a power of {status['power']:.3g}, an SNR of "
-            f"{status['snr_db']:.1f} dB, a frequency offset of {status['frequency_offset_hz']:+.3g} "
-            f"Hz, and a prediction error of {status['prediction_error_db']:.1f} dB"
+            f"measured by the core at the end: power {status['power']:.3g}, "
+            f"SNR {status['snr_db']:.1f} dB, offset {status['frequency_offset_hz']:+.3g} Hz, "
+            f"prediction error {status['prediction_error_db']:.1f} dB"
         )
     return Report("\n".join([*lines, _describe(result.quality)]), data, result.warnings)
 

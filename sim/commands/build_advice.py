@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any
 
 from fadecore.boards.synthesis.cost import estimate
 from fadecore.boards.synthesis.families import Family, Resources
@@ -31,7 +32,7 @@ def overfull(
 def smaller(design: Design, family: Family, used: Resources, *, is_studied: bool = False) -> str:
     """The mildest change that the cost model expects to fit, with some LUTs to spare."""
 
-    def estimated(**changes: int) -> Resources:
+    def estimated(**changes: Any) -> Resources:
         hardware = dataclasses.replace(design.spec.hardware, **changes)
         changed = dataclasses.replace(
             design, spec=dataclasses.replace(design.spec, hardware=hardware)
@@ -41,7 +42,7 @@ def smaller(design: Design, family: Family, used: Resources, *, is_studied: bool
     now, hardware = estimated(), design.spec.hardware
     room = family.capacity._replace(luts=family.capacity.luts * 4 // 5)
 
-    def fits(**changes: int) -> bool:
+    def fits(**changes: Any) -> bool:
         amounts = zip(used, now, estimated(**changes), room, strict=True)
         return all(total - before + after <= limit for total, before, after, limit in amounts)
 
