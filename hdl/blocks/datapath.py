@@ -38,7 +38,7 @@ def complex_layout(component: Format) -> data.ArrayLayout:
 
 
 def samples_layout(formats: Mapping[str, Format]) -> data.StructLayout:
-    return data.StructLayout({name: complex_layout(operand) for name, operand in formats.items()})
+    return data.StructLayout({name: complex_layout(each) for name, each in formats.items()})
 
 
 def stream_of(formats: Mapping[str, Format]) -> stream.Signature:
@@ -123,10 +123,10 @@ class Datapath(wiring.Component):
         token = Sequencer(m, work, 0, self.inventory, channels=channels, steps=1, interval=interval)
         return token, {
             name: [
-                token.hold(f"{name}_{part}", value, operand.fraction)
+                token.hold(f"{name}_{part}", value, number_format.fraction)
                 for part, value in zip("iq", self.i.payload[name], strict=True)
             ]
-            for name, operand in self._source.items()
+            for name, number_format in self._source.items()
         }
 
     def finish(self, token: Sequencer, results: Mapping[str, Sequence[Operand]]) -> None:

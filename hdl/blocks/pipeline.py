@@ -1,11 +1,12 @@
 """A statically scheduled fixed-point pipeline.
 
 A datapath writes its arithmetic once, as operations on `Operand`s. The pipeline gives every
-operation a clock, delays operands to meet, sizes each register from the exact range of its
-value, and shares multipliers when tokens are more than one clock apart.
+operation a clock, delays operands to meet, and sizes each register from the exact range of its
+value. Products are the business of `multipliers`.
 
-Nothing here ever stalls. A token enters at time 0, and tokens enter a multiple of `interval`
-clocks apart; between them the datapath computes on rubbish that `valid` keeps from any effect.
+A token is one pass through it: a sample, or one step of a folded sample. It enters at time 0, and
+tokens enter a multiple of `interval` clocks apart. Nothing ever stalls: between tokens the
+datapath computes on rubbish, which `valid` keeps from having any effect.
 """
 
 import functools

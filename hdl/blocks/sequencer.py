@@ -1,4 +1,4 @@
-"""The control at the head of a pipeline: it turns each sample into a run of tokens."""
+"""The control at the head of a pipeline: it makes a run of tokens of each sample."""
 
 from amaranth import Cat, Const, Module, Signal, Value
 from amaranth.lib import stream

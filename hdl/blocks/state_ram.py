@@ -67,7 +67,7 @@ class StateRam:
     def write(
         self, address: Operand, operands: Mapping[str, Operand], when: Operand | None = None
     ) -> int:
-        """Store `words` as soon as all are there. Returns that time."""
+        """Store `operands` at `address` once all are there, if `when` is set. Returns that time."""
         pipeline, port = self._pipeline, self._memory.write_port()
         time = max(operand.time for operand in operands.values())
         stored = Cat(

@@ -26,7 +26,7 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True)
 class Designer(Table, ABC):
-    """Subclasses declare their keys as fields, and are registered in `designers`."""
+    """Subclasses declare their keys as fields, and are listed in `registry.DESIGNERS`."""
 
     path: ClassVar[str] = "estimator"
     kind: ClassVar[str]

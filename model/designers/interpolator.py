@@ -46,6 +46,8 @@ def check_pilot_spacing(channel: Channel, spacing: int) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Interpolator(Designer):
+    """An estimator that takes evenly spaced pilots alone, and gives every symbol."""
+
     variants: ClassVar[Sequence[Mapping[str, Any]]] = [{}]
     """The keys of its alternatives."""
 

@@ -49,7 +49,7 @@ class Arithmetic:
     """`result` is c + a b for the `operands` of those names, with the options in `operation`.
 
     All are pairs of words, real part low. It accepts an operation in each slot; the result is ready
-    within `LATENCY` slots, which `Processor` asserts.
+    within `LATENCY_SLOTS` slots, which `Processor` asserts.
     """
 
     def __init__(

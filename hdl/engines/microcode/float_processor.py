@@ -4,7 +4,7 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 
 from fadecore.hdl.blocks.inventory import Inventory
 from fadecore.hdl.blocks.pipeline import resized, shifted
-from fadecore.model.engines.microcode.instructions import EXPONENT_BITS, FLOAT_LATENCY, Space
+from fadecore.model.engines.microcode.instructions import EXPONENT_BITS, FLOAT_LATENCY_SLOTS, Space
 from fadecore.model.engines.microcode.routine import Routine
 
 from .float_arithmetic import FloatArithmetic
@@ -44,7 +44,7 @@ class FloatProcessor:
         )
         pipeline, operation = machine.pipeline, machine.operation
         result = FloatArithmetic(pipeline, routine, operation, machine.operands).result
-        machine.store(result, bits, FLOAT_LATENCY)
+        machine.store(result, bits, FLOAT_LATENCY_SLOTS)
 
         # c is chosen in the clock before it is there, and `takes` is a register.
         reads_input = pipeline.combine(

@@ -7,7 +7,7 @@ from fadecore.hdl.blocks.datapath import Datapath, Figures
 from fadecore.hdl.blocks.pipeline import Operand, resized, shifted
 from fadecore.model.engines.fixed_design import FixedDesign
 from fadecore.model.engines.microcode.instructions import (
-    LATENCY,
+    LATENCY_SLOTS,
     run_clocks,
 )
 from fadecore.model.engines.microcode.program import Program
@@ -40,6 +40,7 @@ class SampleProcessor(Datapath):
         return Cat(resized(shifted(self._sample[part], gain), signed(bits)) for part in (0, 1))
 
     def surround(self, machine: Machine, slots: int, private_bits: int) -> None:
+        """Put `machine` between the FIFOs. A run takes `slots`; a channel keeps `private_bits`."""
         m, pending, finished = self.module, self._pending, self._finished
         with m.If(~machine.is_running):
             m.d.sync += self._sample.eq(pending.o.payload)
@@ -80,7 +81,7 @@ class Processor(SampleProcessor):
             input_word=self.sample(bits),
         )
         result = Arithmetic(machine.pipeline, design, machine.operation, machine.operands).result
-        machine.store(result, bits, LATENCY)
+        machine.store(result, bits, LATENCY_SLOTS)
         self._output(design, machine, result)
         self.surround(machine, design.slots, 2 * bits * design.private_words)
 

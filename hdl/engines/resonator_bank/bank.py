@@ -101,7 +101,7 @@ def choose_folding(
     fill: Filler = constant_lane,
     least_clocks: int = 1,
 ) -> BankFolding:
-    """The smallest folding that is fast enough. More clocks never increment more multipliers."""
+    """The smallest folding that is fast enough. More clocks never take more multipliers."""
 
     def area(folding: BankFolding) -> float:
         return 2 * folding.multipliers + _LANE_COST * len(folding.lanes)

@@ -29,8 +29,9 @@ from .solver import SolverCode, rescaled, solver_formats
 from .tracker import LEAST_SIGNAL, SAMPLES_AT_ONCE, STATUS, STATUS_WINDOWS, LearningBank
 
 _PIPELINE_CLOCKS = 64
+"""About twice the deepest way from a sample to its corrected states. The hardware asserts it."""
 _LOOP_CLOCKS = 16
-"""No bank takes a channel's next sample sooner."""
+"""No bank takes a channel's next sample sooner: that is the shortest way round its loop."""
 _SHARE_RANGE = 4.0
 _MOST_PENDING = 1024
 """Snapshots that may wait for their targets."""
@@ -100,7 +101,7 @@ def solver_clocks(slots: int, states: int) -> int:
     """From one target to the next, at least: a run of the routine, and the hand-over.
 
     That is the target's way through the bank, at most 12 clocks for each pair of states when it
-    is folded furthest, and a pipeline's depth.
+    is folded furthest, so 8 a state leaves a margin; and a pipeline's depth.
     """
     return run_clocks(slots) + 8 * states + _PIPELINE_CLOCKS
 
@@ -113,6 +114,7 @@ def learning_bank(
     ringing = bank.transient.settling / 2  # the slowest pole falls by 40 dB
     rule = LearningRule.for_weights(bank.weights, channel, memory, ringing)
     unscheduled = LearningBank(bank, probes, rule, 1, channels, bool(hardware.status))
+    # Only the routine's length matters here, and no format or scale changes it.
     slots = _write_routine(unscheduled, FloatAssembler(28, 18), 1, [1] * 5, [0, 0]).slots
     clocks = solver_clocks(slots, len(bank.gain))
     per_sample: float = max(hardware.clocks_per_sample, _LOOP_CLOCKS // channels)

@@ -29,7 +29,12 @@ def fit_recursion(
     averages: Floats,
     rule: tuple[float, ...],
 ) -> tuple[Complexes, Complexes, Floats]:
-    """See `Solver.learn`. `sums` is [R, a right side for each target, and k]."""
+    """See `Solver.learn`. `sums`, `changes` and `averages` are updated in place.
+
+    `sums` is [R, a right side for each target, k], row by row, and `changes` has their solutions.
+    `averages` has the recent learnt and designed errors, the long average of the first, the rate of
+    forgetting, the sum of v, the snapshots done, the ringing left, and the sum of g v.
+    """
     memory, shortest, window, ringing, reach, _, floor = rule
     count, targets = snapshots.shape[1], residuals.shape[1]
     in_use = np.zeros((len(snapshots), targets, count), np.complex128)
@@ -67,7 +72,7 @@ def fit_recursion(
             rate = 1 / shortest
         errors[index], rates[index] = residuals[index, -1], rate
         if learnt < FALL_BACK * designed:
-            errors[index], capon = error, 1e-300
+            errors[index], capon = error, 1e-300  # it becomes k^T R^-1 k
             for i in range(count):
                 capon += sums[i, -1].real * changes[targets, i].real
             for target in range(targets):

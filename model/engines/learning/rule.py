@@ -29,12 +29,14 @@ STIFFNESS = 1.0
 OUTLIER = 9.0
 """No snapshot's error or noise counts for more than this many times the scale."""
 FALL_BACK, FAILURE = 1.25, 2.0
-"""The learnt error over the designed one, above which those weights are used, and memory is cut."""
+"""Of the learnt error over the designed one: above the first it falls back, above the second it
+cuts the memory too."""
 SURPRISE = 4.0
 """The learnt error over its own long average, above which memory is cut."""
 SHOCK = 100.0
 """One error over the recent ones, above which the input is taken to have jumped, and to ring."""
 RINGING_WINDOW = 4.0
+"""Snapshots over which errors are averaged while the input rings, and they change fast."""
 GROWTH = 6.0
 """Snapshots of memory that each snapshot adds, after a cut."""
 DISTRUST = 100.0
@@ -45,6 +47,7 @@ _DECORRELATION = 0.15
 """Wavelengths after which a prediction's error is a new one."""
 _MOST_OVERLAP = 8
 _WAVELENGTHS, _SNAPSHOTS_PER_WEIGHT = 60, 64
+_FASTEST_AVERAGING, _MOST_AVERAGING = 0.12, 32
 _LEAST_REACH, _REACH_OVER_DESIGNED = 64, 8
 _LONGEST_MEMORY = 1 << 22
 """Beyond it, a word no longer resolves what one snapshot changes."""
@@ -96,10 +99,9 @@ class LearningRule:
         count, doppler = designed.shape[-1], channel.normalised_doppler
         # One channel's snapshots are `stride` rows apart. Closer ones tell much the same.
         overlap = min(math.sqrt(max(1, _DECORRELATION / (doppler * stride))), _MOST_OVERLAP)
-        averaging = max(1, 0.12 / doppler)
-        usual = max(
-            _WAVELENGTHS / doppler / stride, _SNAPSHOTS_PER_WEIGHT * count * min(averaging, 32)
-        )
+        # How far a fixed filter could average the noise down on a slower channel, roughly.
+        averaging = min(max(1, _FASTEST_AVERAGING / doppler), _MOST_AVERAGING)
+        usual = max(_WAVELENGTHS / doppler / stride, _SNAPSHOTS_PER_WEIGHT * count * averaging)
         snapshots = max(usual if memory is None else memory * channels / stride, 2 * count)
         largest = max(_LEAST_REACH, _REACH_OVER_DESIGNED * float(np.abs(designed).max()))
         return cls(
@@ -115,6 +117,7 @@ class LearningRule:
     @property
     def settling(self) -> int:
         """Snapshots until the distrust has faded by 60 dB, and some 50 a weight are fitted."""
+        # 60 dB is 14 time constants, and the shortest memory is 8 snapshots a weight or more.
         return math.ceil(max(14 * self.window, self.ringing) + 6 * self.shortest_memory)
 
     def excess(self, count: int) -> float:

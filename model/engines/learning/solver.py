@@ -55,7 +55,8 @@ class Solver:
         """
         from .recursion import fit_recursion
 
-        x, r, v, k = (np.array(a, order="C") for a in (snapshots, residuals, noises, correlations))
+        x, r = np.array(snapshots, order="C"), np.array(residuals, order="C")
+        v, k = np.array(noises, order="C"), np.array(correlations, order="C")
         rule = tuple(map(float, dataclasses.astuple(self._rule)))
         return fit_recursion(x, r, v, k, self._sums, self._changes, self._averages, rule)
 

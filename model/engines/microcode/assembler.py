@@ -12,7 +12,16 @@ from fadecore.model.arrays import Complexes, Floats, to_components
 from fadecore.model.errors import InputError
 from fadecore.model.fixed_point.formats import Format
 
-from .instructions import JUMP_BITS, LATENCY, TABLE_BITS, Flow, Instruction, Limiting, Mode, Space
+from .instructions import (
+    JUMP_BITS,
+    LATENCY_SLOTS,
+    TABLE_BITS,
+    Flow,
+    Instruction,
+    Limiting,
+    Mode,
+    Space,
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +64,7 @@ def scale_for(peak: float) -> int:
 class Assembler:
     """Writes a `Program` for words of `word_bits`, with an input of up to 2**`input_scale`."""
 
-    latency = LATENCY
+    latency = LATENCY_SLOTS
 
     def __init__(self, word_bits: int, factor_bits: int, input_scale: int) -> None:
         if not JUMP_BITS < factor_bits <= word_bits:

@@ -10,7 +10,15 @@ from numpy.typing import ArrayLike
 from fadecore.model.arrays import to_components
 
 from .assembler import Assembler, Vector, reads_of
-from .instructions import EXPONENTS, FLOAT_LATENCY, JUMP_BITS, Flow, Instruction, Limiting, Space
+from .instructions import (
+    EXPONENTS,
+    FLOAT_LATENCY_SLOTS,
+    JUMP_BITS,
+    Flow,
+    Instruction,
+    Limiting,
+    Space,
+)
 from .routine import Routine
 
 _STEEP = 2.0**60
@@ -20,7 +28,7 @@ _STEEP = 2.0**60
 class FloatAssembler(Assembler):
     """Every scale is 0. Sums are trees, as an addition takes longer than a slot."""
 
-    latency = FLOAT_LATENCY
+    latency = FLOAT_LATENCY_SLOTS
 
     def __init__(self, word_bits: int, factor_bits: int) -> None:
         self._block: list[Instruction] = []

@@ -16,10 +16,14 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
-LATENCY = 7
-"""Slots after an operation in which its result cannot be read yet."""
-FLOAT_LATENCY = 9
-"""The same with floating-point words, which must be aligned and normalised too."""
+LATENCY_SLOTS = 7
+"""Slots after an operation in which its result cannot be read yet.
+
+In clocks: 6 to read the operands, 6 for the product, 5 to shift, add and limit it, and 1 to write.
+The hardware asserts that these fit.
+"""
+FLOAT_LATENCY_SLOTS = 9
+"""The same with floating-point words, whose alignment and normalising take some 7 clocks more."""
 SLOT_CLOCKS = 3
 """In a slot: one read of the RAM for each of b, a and c."""
 LEAD_IN, LEAD_OUT = 3, 2

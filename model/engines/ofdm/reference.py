@@ -126,7 +126,7 @@ class Ofdm(FloatDesign):
         quantities["centring"] = Quantity(
             "coefficient",
             2 * self.grid.subcarriers,
-            "the turns that centre the delays, and undo that",
+            "the phasors that centre the delays, and undo that",
         )
         if self.grid.has_stream:
             quantities["pilot"] = Quantity("side", 1, "pilot values, of magnitude 1", bits=16)

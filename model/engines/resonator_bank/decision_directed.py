@@ -113,7 +113,7 @@ class DecisionNotes(Notes[DecisionDirected]):
     def facts(self) -> dict[str, str]:
         return {
             "Pilots": f"input rows 0, {self.design.spacing}, ... after reset. In the others, QPSK "
-            "data turn the channel by a multiple of 90 degrees"
+            "data rotate the channel by a multiple of 90 degrees"
         }
 
     def caveats(self) -> list[str]:
