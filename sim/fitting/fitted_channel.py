@@ -8,9 +8,9 @@ import scipy.ndimage
 from fadecore.model import Channel, Spec
 from fadecore.model.arrays import Floats
 from fadecore.model.channels.bounds import interpolation_errors
+from fadecore.sim.diagnosis.spectra import Spectrum, measure_spectrum
 from fadecore.sim.recordings.recording import Recording
 
-from .spectra import Spectrum, measure_spectrum
 
 _FIRST_LENGTH, _LONGEST, _FEWEST_SEGMENTS, _BAND_BINS = 128, 1 << 16, 8, 16
 _STEPS, _HIGHEST_EDGE, _LEAST_NOISE = 64, 0.48, 1e-6
