@@ -4,6 +4,7 @@ from argparse import Namespace
 
 from fadecore import sim
 from fadecore.cli.report import Report, table
+from fadecore.sim.commands.compare import footing
 
 
 def compare(options: Namespace) -> Report:
@@ -30,12 +31,12 @@ def compare(options: Namespace) -> Report:
         "DSPs",
         "memory bits",
     )
+    lacks_status = any("status" in row["exceeds"] for row in results["ranking"])
     lines = [
         table([titles, *rows]),
         "",
-        f"The gain is over {results['baseline']['name']}, at "
-        f"{results['baseline']['error_db']:.2f} dB. "
-        "* is the best, and - is over the budget.",
+        footing(results),
+        f"* is the best, and - is over the budget{' or has no status stream' * lacks_status}.",
         *(f"wrote {path}" for path in compared.files),
     ]
     if compared.best is None:

@@ -14,7 +14,12 @@ from fadecore.boards.synthesis.families import Family, find_family
 from fadecore.hdl.core import measure
 from fadecore.hdl.verilog import least_clock_mhz
 from fadecore.model import InputError, Spec, design
-from fadecore.model.alternatives import alternatives, baseline
+from fadecore.model.alternatives import (
+    alternatives,
+    baseline,
+    holding_against_input,
+    is_slow_in_fixed_point,
+)
 from fadecore.model.arrays import decibels
 from fadecore.model.designs import Source
 from fadecore.model.keys import Rule
@@ -31,6 +36,14 @@ _EASY_MHZ = 100
 """A core may need up to this clock, or up to what the given spec's own needs."""
 _TIE_DB = 0.05
 _TELLING_KEYS = ("basis", "decimation", "dimension", "future", "order", "rays", "sections", "taps")
+_TELLING_WAYS = {
+    ("learn", True): "learn",
+    ("adaptation", "least-squares"): "adaptation least-squares",
+}
+_UNLEARNT = (
+    "the given spec has learn = true, and the best has not: the ranking takes the spec's spectrum "
+    "and SNR as exact, so keep the given spec if they may change"
+)
 
 
 @dataclass(frozen=True)
@@ -64,30 +77,47 @@ def compare(
     outputs = Outputs(force=force, inputs=source_files(source))
     paths = outputs.reserve(folder, _FILES)
 
-    tasks = [functools.partial(_assess, table, target) for table in alternatives(start)]
+    tasks = [
+        functools.partial(_assess, table, target, may_hurry=index > 0)
+        for index, table in enumerate(alternatives(start))
+    ]
     with start_workers(workers) as pool:
         rows = pool.gather(tasks, "designing", "estimators")
     own = rows[0]
-    distinct = [row for row in rows if row is own or ("spec" in row and not _is_same(row, own))]
-    designed = sorted(distinct, key=lambda row: row["error_db"])
-
+    designed = [row for row in rows if row is own or ("spec" in row and not _is_same(row, own))]
     limits = budget | {"clock_mhz": max(_EASY_MHZ, own["clock_mhz"])}
-    name, error = baseline(start)
     for row in designed:
-        row["gain_db"], row["is_given"] = decibels(error) - row["error_db"], row is own
+        row["is_given"] = row is own
         row["exceeds"] = [
             key for key, most in limits.items() if most is not None and row[key] > most
         ]
-    allowed = [row for row in designed if not row["exceeds"]]
-    ties = [row for row in allowed if row["error_db"] <= allowed[0]["error_db"] + _TIE_DB]
-    best = min(ties, key=lambda row: (row["dsps"], row["delay"]), default=None)
+        if start.spec.hardware.status and not row["spec"]["hardware"].get("status"):
+            row["exceeds"].append("status")
+    while (best := _best(designed)) and not best["is_fixed_point"]:
+        best |= _assess(best["spec"], target, may_hurry=False)
+
+    name, error = baseline(start)
+    designed.sort(key=lambda row: row["error_db"])
+    for row in designed:
+        row["gain_db"] = decibels(error) - row["error_db"]
+    if (
+        best
+        and own["spec"]["estimator"].get("learn")
+        and not best["spec"]["estimator"].get("learn")
+    ):
+        best["warnings"] = [*best["warnings"], _UNLEARNT]
+    recorded = holding_against_input(start)
     results = {
         "format_version": FORMAT_VERSION,
         "generator": generator(),
         "name": start.spec.name,
         "family": target.name,
         "output": list(start.shape.horizons)[-1],
-        "baseline": {"name": name, "error_db": decibels(error)},
+        "baseline": {
+            "name": name,
+            "error_db": decibels(error),
+            "against_input_db": recorded and decibels(recorded),
+        },
         "budget": limits,
         "best": best and designed.index(best),
         "ranking": designed,
@@ -95,6 +125,27 @@ def compare(
     }
     files = _write(outputs, paths, results, best) if paths else []
     return Comparison(Spec.from_table(best["spec"]) if best else None, results, files)
+
+
+def footing(results: Mapping[str, Any]) -> str:
+    """What the errors and gains are measured against, in words."""
+    name, error_db, input_db = map(
+        results["baseline"].get, ("name", "error_db", "against_input_db")
+    )
+    text = (
+        "Errors are against the true channel, with the spec's spectrum. "
+        f"The gain is over {name}, at {error_db:.2f} dB"
+    )
+    if input_db is not None:
+        text += f"; against the noisy input, as `fit` scores, that is {input_db:.2f} dB"
+    hurried = [row["label"] for row in results["ranking"] if not row["is_fixed_point"]]
+    return f"{text}." + "".join(f" The error of {label} is in floating point." for label in hurried)
+
+
+def _best(rows: list[dict[str, Any]]) -> dict[str, Any] | None:
+    allowed = sorted((row for row in rows if not row["exceeds"]), key=lambda row: row["error_db"])
+    ties = [row for row in allowed if row["error_db"] <= allowed[0]["error_db"] + _TIE_DB]
+    return min(ties, key=lambda row: (row["dsps"], row["delay"]), default=None)
 
 
 def _is_same(row: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
@@ -105,29 +156,35 @@ def _label(table: Mapping[str, Any]) -> str:
     parts = []
     for keys in filter(None, (table["estimator"], table.get("frequency"))):
         shown = (f"{name} {value}" for name, value in keys.items() if name in _TELLING_KEYS)
-        parts.append(", ".join([keys["kind"], *shown]))
+        ways = (text for (name, value), text in _TELLING_WAYS.items() if keys.get(name) == value)
+        parts.append(", ".join([keys["kind"], *shown, *ways]))
     return " x ".join(parts)
 
 
-def _assess(table: dict[str, Any], family: Family) -> dict[str, Any]:
+def _assess(table: dict[str, Any], family: Family, *, may_hurry: bool) -> dict[str, Any]:
+    """A row of the ranking. In a hurry, floating point stands in for a slow simulation."""
     try:
         chosen = design(table)
     except InputError as refusal:
         return {"label": _label(table), "refusal": str(refusal)}
     figures, inventory = measure(chosen)
-    *_, error = chosen.predicted_error().values()
+    is_hurried, channel = may_hurry and is_slow_in_fixed_point(chosen), chosen.spec.channel
+    float_db = decibels(chosen.reference.predicted_error(channel)[-1])
+    error_db = float_db if is_hurried else decibels(chosen.fixed.predicted_error(channel)[-1])
+    bound = chosen.reference.bound(channel)[-1]
     table = chosen.spec.to_table()
     return {
         "label": _label(table),
-        "error_db": error.fixed_db,
-        "float_db": error.float_db,
-        "over_bound_db": None if error.bound_db is None else error.fixed_db - error.bound_db,
+        "error_db": error_db,
+        "is_fixed_point": not is_hurried,
+        "float_db": float_db,
+        "over_bound_db": error_db - decibels(bound) if bound else None,
         "delay": chosen.shape.lookahead,
         "multipliers": figures.multipliers,
         "dsps": estimate(inventory, family).dsps,
         "memory_bits": figures.state_bits + sum(r.width * len(r.codes) for r in inventory.roms),
         "clock_mhz": least_clock_mhz(chosen, figures),
-        "warnings": chosen.warnings,
+        "warnings": [] if is_hurried else chosen.warnings,
         "spec": table,
     }
 
@@ -138,7 +195,7 @@ def _write(
     comment = "# From `fadecore compare`: the most accurate estimator within its budget.\n"
     texts = (
         comment + tomli_w.dumps(best["spec"]) if best else "",
-        render("compare.html.j2", results=results, plot=_plot(results)),
+        render("compare.html.j2", results=results, footing=footing(results), plot=_plot(results)),
         json.dumps(results, indent=1) + "\n",
     )
     with outputs:
@@ -162,6 +219,6 @@ def _plot(results: Mapping[str, Any]) -> Plot:
             place = (row["dsps"], row["error_db"])
             axes.plot(*place, "o", color=groups[group], label=label)
             axes.annotate(str(rank), place, xytext=(5, 2), textcoords="offset points")
-        name, error = results["baseline"].values()
+        name, error = results["baseline"]["name"], results["baseline"]["error_db"]
         axes.axhline(error, color="#777777", linestyle=":", label=name)
     return plot
