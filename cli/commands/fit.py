@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fadecore import sim
 from fadecore.cli.report import Report
-from fadecore.sim.commands.fit import summary
+from fadecore.sim.fitting.account import summary
 
 from .reading import recording_of
 
@@ -17,9 +17,10 @@ def fit(options: Namespace) -> Report:
         symbol_rate=options.symbol_rate,
         horizon=options.horizon,
         name=options.name,
+        fixed=getattr(options, "fixed", False),
         report=options.report or f"{Path(options.output).with_suffix('')}-fit.html",
         force=options.force,
     )
-    lines = [*(f"  {name:<13}{text}" for name, text in summary(fitted.results).items()), ""]
+    lines = [*(f"  {name:<19}{text}" for name, text in summary(fitted.results).items()), ""]
     lines += [f"wrote {path}" for path in fitted.files]
     return Report("\n".join(lines), fitted.results | {"files": fitted.files}, fitted.warnings)
