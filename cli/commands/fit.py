@@ -17,7 +17,7 @@ def fit(options: Namespace) -> Report:
         symbol_rate=options.symbol_rate,
         horizon=options.horizon,
         name=options.name,
-        fixed=getattr(options, "fixed", False),
+        fixed=options.fixed,
         report=options.report or f"{Path(options.output).with_suffix('')}-fit.html",
         force=options.force,
     )
