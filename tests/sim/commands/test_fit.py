@@ -223,7 +223,7 @@ def test_what_cannot_be_fitted_is_refused(samples, keys, message):
     ("changes", "advice"),
     [
         ({}, None),
-        ({"snr_db": 5}, None),
+        ({"snr_db": 5}, "set channel.snr_db = 5"),
         ({"rms": 20}, "raise channel.rms"),
         ({"rms": 0.01}, "below channel.rms = 1, which wastes 7 bits"),
         ({"doppler": 40}, "raise channel.doppler from 220 to 4"),
