@@ -12,6 +12,11 @@ from fadecore.model import Fading, LevinsonPredictor, design
 from fadecore.sim import run
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+PREDICTORS = {
+    **{kind: {"kind": kind} for kind in ("kalman-bem", "linear-predictor", "sinusoid-kalman")},
+    "learn": {"kind": "kalman-bem", "learn": True},
+    "least-squares": {"kind": "linear-predictor", "adaptation": "least-squares"},
+}
 SAMPLES, CHUNK = 10_000_000, 1_000_000
 
 
@@ -27,10 +32,14 @@ def recording(path: str) -> None:
             column = column / np.sqrt(np.mean(abs(column) ** 2))
             channel = {"symbol_rate": 10, "doppler": 1.2, "spectrum": "flat", "snr_db": 30}
             predictions = {"hold": column, "Levinson": LevinsonPredictor(horizon).process(column)}
-            for kind in ("kalman-bem", "linear-predictor", "sinusoid-kalman"):
-                estimator = {"kind": kind, "horizon": horizon}
-                spec = {"name": "measured", "channel": channel, "estimator": estimator}
-                predictions[kind] = run(spec, column).prediction
+            for name, keys in PREDICTORS.items():
+                tables = {
+                    "estimator": {"horizon": horizon, **keys},
+                    "hardware": {"clocks_per_sample": 4096},
+                }
+                predictions[name] = run(
+                    {"name": "measured", "channel": channel, **tables}, column
+                ).prediction
             half = len(column) // 2
             errors = {
                 n: p[half:-horizon] - column[half + horizon :] for n, p in predictions.items()

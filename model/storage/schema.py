@@ -197,7 +197,8 @@ _PROGRAM = Layout(
     ],
 )
 _RULE = Layout(
-    LearningRule, _keys(_number, "memory shortest_memory window ringing reach power floor")
+    LearningRule,
+    _keys(_number, "memory shortest_memory window ringing tolerance reach power floor"),
 )
 _ROUTINE = Layout(
     Routine,

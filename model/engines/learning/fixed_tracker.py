@@ -25,7 +25,7 @@ from fadecore.model.hardware import Hardware
 from .probes import Probes
 from .rule import LearningRule
 from .schedule import Handover, Snapshots, stride_for
-from .solver import SolverCode, rescaled, solver_formats
+from .solver_code import SolverCode, rescaled, solver_formats
 from .tracker import LEAST_SIGNAL, SAMPLES_AT_ONCE, STATUS, STATUS_WINDOWS, LearningBank
 
 _PIPELINE_CLOCKS = 64
@@ -112,16 +112,18 @@ def learning_bank(
     """`bank` with learnt read-outs, from as many snapshots as `hardware` has time for."""
     probes, channels = Probes.of(bank, channel), hardware.channels
     ringing = bank.transient.settling / 2  # the slowest pole falls by 40 dB
-    rule = LearningRule.for_weights(bank.weights, channel, memory, ringing)
-    unscheduled = LearningBank(bank, probes, rule, 1, channels, bool(hardware.status))
-    # Only the routine's length matters here, and no format or scale changes it.
-    slots = _write_routine(unscheduled, FloatAssembler(28, 18), 1, [1] * 5, [0, 0]).slots
-    clocks = solver_clocks(slots, len(bank.gain))
-    per_sample: float = max(hardware.clocks_per_sample, _LOOP_CLOCKS // channels)
-    per_sample = min(per_sample, clocks * _MOST_PENDING / (unscheduled.watched_horizon * channels))
-    stride = stride_for(clocks, per_sample, channels)
-    rule = LearningRule.for_weights(bank.weights, channel, memory, ringing, stride, channels)
-    return dataclasses.replace(unscheduled, rule=rule, stride=stride)
+    distance = (bank.horizon or 1) * channels
+    per_sample = max(hardware.clocks_per_sample, _LOOP_CLOCKS // channels)
+    stride = stride_for(distance, _MOST_PENDING, channels)
+    while True:  # the rule depends on the stride, and the routine's length on the rule
+        rule = LearningRule.for_weights(bank.weights, channel, memory, ringing, stride, channels)
+        design = LearningBank(bank, probes, rule, stride, channels, bool(hardware.status))
+        # No format or scale changes that length.
+        slots = _write_routine(design, FloatAssembler(28, 18), 1, [1] * 5, [0, 0]).slots
+        needed = stride_for(solver_clocks(slots, len(bank.gain)), per_sample, channels)
+        if needed <= stride:
+            return design
+        stride = needed
 
 
 def quantise(design: LearningBank, channel: Channel, requests: Requests) -> FixedLearningBank:

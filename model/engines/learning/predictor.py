@@ -31,7 +31,8 @@ from fadecore.model.engines.simulated import SimulatedDesign, SimulatedFixedDesi
 from fadecore.model.fixed_point.ranges import input_range
 
 from .rule import LearningRule
-from .solver import Solver, SolverCode, rescaled, solver_formats, solver_quantities
+from .solver import Solver
+from .solver_code import SolverCode, rescaled, solver_formats, solver_quantities
 
 _SAMPLES_AT_ONCE = 1024
 

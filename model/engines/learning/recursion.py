@@ -13,6 +13,7 @@ from .rule import (
     RIDGE,
     RINGING_WINDOW,
     SHOCK,
+    STALE,
     STIFFNESS,
     SURPRISE,
 )
@@ -26,26 +27,32 @@ def fit_recursion(
     correlations: Floats,
     sums: Complexes,
     changes: Complexes,
+    held: Complexes,
     averages: Floats,
     rule: tuple[float, ...],
 ) -> tuple[Complexes, Complexes, Floats]:
-    """See `Solver.learn`. `sums`, `changes` and `averages` are updated in place.
+    """See `Solver.learn`. `sums`, `changes`, `held` and `averages` are updated in place.
 
     `sums` is [R, a right side for each target, k], row by row, and `changes` has their solutions.
+    `held` has the changes that are in use.
     `averages` has the recent learnt and designed errors, the long average of the first, the rate of
-    forgetting, the sum of v, the snapshots done, the ringing left, and the sum of g v.
+    forgetting, the sum of v, the snapshots done, the ringing left, the sum of g v, and the long
+    average of the designed error, and the snapshots for which `held` stays frozen.
     """
-    memory, shortest, window, ringing, reach, _, floor = rule
+    memory, shortest, window, ringing, tolerance, reach, _, floor = rule
     count, targets = snapshots.shape[1], residuals.shape[1]
     in_use = np.zeros((len(snapshots), targets, count), np.complex128)
     errors, rates = np.zeros(len(snapshots), np.complex128), np.zeros(len(snapshots))
-    learnt, designed, usual, rate, noise, done, ringing_left, taken = averages
+    learnt, designed, usual, rate, noise, done, ringing_left, taken, usual_designed, frozen = (
+        averages
+    )
     for index in range(len(snapshots)):
         x, error, size = snapshots[index], residuals[index, -1], 0.0
         for i in range(count):
             error -= changes[targets - 1, i] * x[i]
             size += abs(changes[targets - 1, i]) ** 2
-        scale = max(learnt, abs(error) ** 2 / OUTLIER) + floor
+        level = (usual if tolerance > 1 else learnt) + floor
+        scale = max(level, abs(error) ** 2 / (tolerance * OUTLIER))
         noise_scale = max(scale, noises[index, 0] / OUTLIER)
         noise += noises[index, 0] / noise_scale - rate * noise
         taken += noises[index, 1] / noise_scale - rate * taken
@@ -61,29 +68,38 @@ def fit_recursion(
             _solve(sums, changes)
 
         ringing_left = (
-            ringing if abs(error) ** 2 > SHOCK * (learnt + floor) else max(ringing_left - 1, 0)
+            ringing if abs(error) ** 2 > tolerance * SHOCK * level else max(ringing_left - 1, 0)
         )
+        is_outlier = tolerance > 1 and abs(error) ** 2 > OUTLIER * learnt
+        frozen = window if is_outlier else max(frozen - 1, 0)
         span = RINGING_WINDOW if ringing_left else window
         learnt += (abs(error) ** 2 - learnt) / span
         designed += (abs(residuals[index, -1]) ** 2 - designed) / span
-        usual += rate * (learnt - usual)
+        long_rate = 1 / RINGING_WINDOW if ringing_left else rate
+        usual += long_rate * (learnt - usual)
+        usual_designed += long_rate * (designed - usual_designed)
+        rival = designed + usual_designed * (tolerance > 1)
         rate, done = max(rate - GROWTH * rate**2, 1 / memory), done + 1
-        if learnt > min(FAILURE * designed, SURPRISE * usual) or ringing_left:
+        is_stale = tolerance > 1 and usual_designed > STALE * designed
+        if learnt > tolerance * min(FAILURE * rival, SURPRISE * usual) or is_stale or ringing_left:
             rate = 1 / shortest
-        errors[index], rates[index] = residuals[index, -1], rate
-        if learnt < FALL_BACK * designed:
-            errors[index], capon = error, 1e-300  # it becomes k^T R^-1 k
+        is_used = learnt < FALL_BACK * rival
+        errors[index], rates[index] = error if is_used else residuals[index, -1], rate
+        if not frozen:
+            capon = 1e-300  # it becomes k^T R^-1 k
             for i in range(count):
                 capon += sums[i, -1].real * changes[targets, i].real
             for target in range(targets):
+                share = is_used and (target == targets - 1 or not ringing_left)
                 for i in range(count):
-                    in_use[index, target, i] = changes[target, i]
+                    noise_part = (target == 0) * min(noise, 1 / capon) * changes[targets, i]
+                    held[target, i] = share * (changes[target, i] - noise_part)
+        for target in range(targets):
             for i in range(count):
-                in_use[index, 0, i] -= min(noise, 1 / capon) * changes[targets, i]
-            if ringing_left:
-                in_use[index, : targets - 1] = 0
+                in_use[index, target, i] = held[target, i]
     averages[0], averages[1], averages[2], averages[7] = learnt, designed, usual, taken
     averages[3], averages[4], averages[5], averages[6] = rate, noise, done, ringing_left
+    averages[8], averages[9] = usual_designed, frozen
     return in_use, errors, rates
 
 

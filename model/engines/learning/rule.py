@@ -11,6 +11,12 @@ matter, and what follows a reset, a gap or a gain step counts for as little as i
 The designed weights' error is watched beside the learnt ones'. They take over whenever they are
 clearly better, and a surprise cuts the memory short, after which it grows again. Only the last
 target is watched, so while the input rings, the others keep to their designed weights.
+
+Leaving jumps out is wrong for static crashes, which come again, and which weights that ignore them
+amplify. So where both the ringing and the memory are brief, the rule tolerates a thousand times as
+much, and is then nearly plain least squares. The designed weights must then also make up for what
+they lost at earlier crashes before they take over. And the weights in use stay as they are for a
+window after an outlier, as a fit that has seen only the start of a crash is at its worst.
 """
 
 import math
@@ -37,6 +43,8 @@ SHOCK = 100.0
 """One error over the recent ones, above which the input is taken to have jumped, and to ring."""
 RINGING_WINDOW = 4.0
 """Snapshots over which errors are averaged while the input rings, and they change fast."""
+STALE = 100.0
+"""The designed error's long average over its recent one, above which a tolerant rule forgets."""
 GROWTH = 6.0
 """Snapshots of memory that each snapshot adds, after a cut."""
 DISTRUST = 100.0
@@ -51,6 +59,9 @@ _FASTEST_AVERAGING, _MOST_AVERAGING = 0.12, 32
 _LEAST_REACH, _REACH_OVER_DESIGNED = 64, 8
 _LONGEST_MEMORY = 1 << 22
 """Beyond it, a word no longer resolves what one snapshot changes."""
+_BRIEF_RINGING, _BRIEF_MEMORY = 128, 4096
+"""In symbols. Within both, a jump that was one of a kind is forgotten in some thousand symbols."""
+_TOLERANCE = 1000
 _FLOOR = 1e-12
 
 
@@ -64,6 +75,8 @@ class LearningRule:
     """Over which the recent errors are averaged."""
     ringing: float
     """After a jump: errors change fast, so their window and the memory are kept short."""
+    tolerance: float
+    """It multiplies `OUTLIER`, `FAILURE`, `SURPRISE` and `SHOCK`; see the module's docstring."""
     reach: float
     """The magnitude that the weights' format holds; a power of two."""
     power: float
@@ -103,22 +116,31 @@ class LearningRule:
         averaging = min(max(1, _FASTEST_AVERAGING / doppler), _MOST_AVERAGING)
         usual = max(_WAVELENGTHS / doppler / stride, _SNAPSHOTS_PER_WEIGHT * count * averaging)
         snapshots = max(usual if memory is None else memory * channels / stride, 2 * count)
+        is_brief = ringing <= _BRIEF_RINGING and snapshots * stride / channels <= _BRIEF_MEMORY
         largest = max(_LEAST_REACH, _REACH_OVER_DESIGNED * float(np.abs(designed).max()))
         return cls(
             memory=min(snapshots, _LONGEST_MEMORY),
             shortest_memory=min(_SHORTEST_PER_WEIGHT * count * overlap, snapshots, _LONGEST_MEMORY),
             window=_WINDOW * overlap,
             ringing=ringing * channels / stride,
+            tolerance=_TOLERANCE if is_brief else 1,
             reach=2.0 ** math.ceil(math.log2(largest)),
             power=channel.rms**2,
             floor=_FLOOR * channel.rms**2,
         )
 
     @property
+    def first_ringing(self) -> float:
+        """A tolerant rule would remember the reset as a crash, so it starts as after a jump."""
+        return self.ringing + 3 * self.shortest_memory if self.tolerance > 1 else 0
+
+    @property
     def settling(self) -> int:
         """Snapshots until the distrust has faded by 60 dB, and some 50 a weight are fitted."""
         # 60 dB is 14 time constants, and the shortest memory is 8 snapshots a weight or more.
-        return math.ceil(max(14 * self.window, self.ringing) + 6 * self.shortest_memory)
+        return math.ceil(
+            max(14 * self.window, self.ringing, self.first_ringing) + 6 * self.shortest_memory
+        )
 
     def excess(self, count: int) -> float:
         """What fitting `count` weights adds, as a share of the error against the input."""

@@ -51,9 +51,9 @@ class Handover:
         return weights[:-1]
 
 
-def stride_for(clocks: int, clocks_per_sample: float, channels: int) -> int:
-    """The samples that last `clocks`, raised so that snapshots visit every channel in turn."""
-    stride = math.ceil(clocks / clocks_per_sample)
+def stride_for(total: int, each: int, channels: int) -> int:
+    """`total` over `each`, raised so that snapshots visit every channel."""
+    stride = -(-total // each)
     while math.gcd(stride, 2 * channels) > 1:  # odd, for a model that is given 2^n channels
         stride += 1
     return stride

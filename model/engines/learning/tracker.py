@@ -22,7 +22,8 @@ from fadecore.model.engines.shape import Sample, StreamShape
 from .probes import Probes
 from .rule import LearningRule
 from .schedule import Handover, Snapshots
-from .solver import Solver, solver_quantities
+from .solver import Solver
+from .solver_code import solver_quantities
 
 STATUS = {
     "power": Sample("power", is_real=True),

@@ -8,7 +8,7 @@ from engine_cases import ENGINE_CASES
 
 from fadecore.hdl.core import measure
 from fadecore.model import design
-from fadecore.model.engines.learning import solver
+from fadecore.model.engines.learning import solver_code
 from fadecore.model.engines.microcode.float_assembler import FloatAssembler
 from fadecore.model.engines.microcode.instructions import Limiting
 from fadecore.sim import generate, verify
@@ -36,7 +36,7 @@ FOLDINGS = {
 def test_learnt_weights_take_effect_at_the_models_sample(case, tmp_path, monkeypatch):
     """A tracker that never falls back uses learnt weights from its second snapshot on."""
     usual = designed(FOLDINGS[case])
-    monkeypatch.setattr(solver, "FALL_BACK", 1e9)
+    monkeypatch.setattr(solver_code, "FALL_BACK", 1e9)
     eager = design(FOLDINGS[case])
     codes = stimulus.fading_codes(eager, eager.reference.rows_for(6), 0)
     outputs = [each.fixed.model(codes.shape[1]).process_codes(codes) for each in (usual, eager)]

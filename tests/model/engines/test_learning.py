@@ -22,7 +22,8 @@ from support import (
 
 REFERENCE = tracker_spec(learn=True, hardware={"channels": 64, "clocks_per_sample": 16})
 EVERY_SAMPLE = {"channels": 4, "clocks_per_sample": 4096}
-SMALL = small_tracker_spec(learn=True, hardware=EVERY_SAMPLE, channel={"rms": 300})
+SMALL = small_tracker_spec(learn=True, memory=4200, hardware=EVERY_SAMPLE, channel={"rms": 300})
+BRIEF = small_tracker_spec(learn=True, hardware=EVERY_SAMPLE)
 # The Doppler's share, the SNR and the offset; and the errors of a trial in floating point.
 TRIAL = {
     (1, 30, 0): (-39.2, -28.4),
@@ -90,7 +91,7 @@ def test_it_falls_back_when_the_doppler_jumps(spec):
     calm, channels = 4 * chosen.reference.transient.settling, chosen.spec.hardware.channels
     stretches = received(chosen, 1 / 16, 30, 0, calm), received(chosen, 1, 30, 0, 1100, seed=2)
     truth, samples = map(np.vstack, zip(*stretches, strict=True))
-    fixed = design(spec | {"estimator": spec["estimator"] | {"learn": False}})
+    fixed = design(spec | {"estimator": spec["estimator"] | {"learn": False, "memory": None}})
     learnt, usual = (each.fixed.model(channels).process(samples) for each in (chosen, fixed))
 
     def gain(start, stop):
@@ -108,8 +109,12 @@ def upsets(samples, full_scale):
 
 @pytest.mark.parametrize(
     ("spec", "rows"),
-    [(SMALL, 1500), pytest.param(REFERENCE, 16_000, marks=pytest.mark.slow)],
-    ids=["small", "ten million"],
+    [
+        (SMALL, 1500),
+        pytest.param(BRIEF, 6000, marks=pytest.mark.slow),
+        pytest.param(REFERENCE, 16_000, marks=pytest.mark.slow),
+    ],
+    ids=["small", "brief", "ten million"],
 )
 def test_silence_full_scale_a_gain_step_or_a_gap_never_leaves_it_stuck(spec, rows):
     chosen = designed(spec)
@@ -141,6 +146,23 @@ def test_chunks_change_nothing(spec, part):
     for name, rows in whole.items():
         joined = np.vstack([piece[name] for piece in pieces])
         np.testing.assert_allclose(joined, rows, rtol=0, atol=1e-7 * (part == "reference"))
+
+
+def test_a_brief_memory_learns_not_to_amplify_static_crashes():
+    channel = {"symbol_rate": 10, "doppler": 2.5, "spectrum": "flat"}
+    chosen = designed(
+        tracker_spec(horizon=1, learn=True, channel=channel, hardware={"clocks_per_sample": 4096})
+    )
+    samples, random = received(chosen, 1 / 10, 40, 0, 8000)[1], np.random.default_rng(0)
+    crashes = (random.random(samples.shape) < 1 / 300) * np.exp(
+        2j * np.pi * random.random(samples.shape)
+    )
+    samples += 0.7 * (crashes + 0.3 * (np.roll(crashes, 1) + np.roll(crashes, -1)))
+    predictions = chosen.fixed.model().process(samples)["prediction"]
+    learnt, held = (
+        db(np.mean(abs(p[2000:-1] - samples[2001:]) ** 2)) for p in (predictions, samples)
+    )
+    assert learnt < held - 1
 
 
 def test_a_snapshot_meets_its_own_channels_sample_a_horizon_later():
