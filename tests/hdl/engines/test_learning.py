@@ -23,7 +23,9 @@ FOLDINGS = {
     "a padded step": small_tracker_spec(
         learn=True, hardware={"channels": 3, "clocks_per_sample": 8}
     ),
-    "every sample": small_learning_spec(horizon=0, hardware={"clocks_per_sample": 4096}),
+    "every sample": small_learning_spec(
+        horizon=0, memory=5000, hardware={"clocks_per_sample": 4096}
+    ),
     "other formats": small_learning_spec(
         hardware={"channels": 2, "clocks_per_sample": 30, "input_bits": 24},
         formats={"state": 17, "word": 22, "factor": 14, "prediction_weights": 24},
