@@ -108,8 +108,9 @@ module checks (input aclk, input aresetn, input [%(top)d:0] s_axis_tdata, input 
         offered <= {m_axis_tlast, m_axis_tdata};
     end
     always @* begin
-        if (was_reset) assert (!m_axis_tvalid && !s_axis_tready);
-        if (was_stalled) assert (m_axis_tvalid && offered == {m_axis_tlast, m_axis_tdata});
+        if (was_reset || !aresetn) assert (!m_axis_tvalid && !s_axis_tready);
+        if (was_stalled && aresetn)
+            assert (m_axis_tvalid && offered == {m_axis_tlast, m_axis_tdata});
     end
     %(more)s
 endmodule
