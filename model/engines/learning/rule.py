@@ -62,6 +62,7 @@ _LONGEST_MEMORY = 1 << 22
 _BRIEF_RINGING, _BRIEF_MEMORY = 128, 4096
 """In symbols. Within both, a jump that was one of a kind is forgotten in some thousand symbols."""
 _TOLERANCE = 1000
+_FLUSHES = 3
 _FLOOR = 1e-12
 
 
@@ -118,11 +119,14 @@ class LearningRule:
         snapshots = max(usual if memory is None else memory * channels / stride, 2 * count)
         is_brief = ringing <= _BRIEF_RINGING and snapshots * stride / channels <= _BRIEF_MEMORY
         largest = max(_LEAST_REACH, _REACH_OVER_DESIGNED * float(np.abs(designed).max()))
+        shortest = min(_SHORTEST_PER_WEIGHT * count * overlap, snapshots, _LONGEST_MEMORY)
+        # A growing memory hardly forgets, so the ringing must have left the sums before it grows.
+        flushing = 0 if is_brief else _FLUSHES * shortest
         return cls(
             memory=min(snapshots, _LONGEST_MEMORY),
-            shortest_memory=min(_SHORTEST_PER_WEIGHT * count * overlap, snapshots, _LONGEST_MEMORY),
+            shortest_memory=shortest,
             window=_WINDOW * overlap,
-            ringing=ringing * channels / stride,
+            ringing=ringing * channels / stride + flushing,
             tolerance=_TOLERANCE if is_brief else 1,
             reach=2.0 ** math.ceil(math.log2(largest)),
             power=channel.rms**2,
