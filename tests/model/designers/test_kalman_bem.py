@@ -105,4 +105,5 @@ def test_a_receiver_at_rest_gets_a_tracker_that_averages_and_says_how_slowly(dop
     assert "to settle after a reset" in chosen.warnings[0]
     rows = chosen.reference.transient.settling
     estimate = chosen.fixed.model().process(np.full(rows, 0.5 - 0.25j))["estimate"]
-    assert abs(estimate[-1] - (0.5 - 0.25j)) < 2e-3
+    # The best filter shrinks its output a little, and more in more noise.
+    assert abs(estimate[-1] - (0.5 - 0.25j)) < max(2e-3, 4e-3 * 10 ** (-snr_db / 20))
