@@ -3,7 +3,6 @@
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -106,7 +105,6 @@ def test_the_tutorial_works_in_folders_with_spaces_and_accents(tmp_path):
 
 @pytest.mark.slow
 def test_the_page_on_choosing_gives_a_spec(tmp_path):
-    shutil.copytree(EXAMPLES, tmp_path / "examples")
     run_blocks("choosing", tmp_path)
     assert model.design(tmp_path / "comparison" / "spec.toml").reference.lag <= 16
 
