@@ -69,6 +69,7 @@ def test_sizes_past_the_limits_are_refused_under_a_memory_cap(tmp_path):
 @pytest.mark.slow
 def test_a_recording_larger_than_the_memory_in_use_streams(shipped, tmp_path):
     with (tmp_path / "long.cf32").open("wb") as file:
+        np.ones(1 << 19, np.complex64).tofile(file)  # zeros alone would be refused
         file.truncate(256 << 20)
     script = (
         "import resource, sys\nfrom fadecore.cli.main import main\n"
