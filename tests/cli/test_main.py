@@ -32,6 +32,7 @@ def test_run_writes_the_prediction_and_may_be_repeated(cli, shipped):
         np.testing.assert_allclose(np.load("ahead.npy")[-1], 1, atol=0.1)
 
 
+@pytest.mark.slow
 def test_a_mismatch_exits_with_1(cli, copy_of, quick_simulator):
     verilog = copy_of("spline") / "dut.v"
     verilog.write_text(verilog.read_text().replace("(s_axis_tdata)", "(~s_axis_tdata)", 1))

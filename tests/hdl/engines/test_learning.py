@@ -34,7 +34,7 @@ FOLDINGS = {
 
 
 @pytest.mark.icarus
-@pytest.mark.parametrize("case", ["side by side", *slow(*list(FOLDINGS)[1:])])
+@pytest.mark.parametrize("case", slow(*FOLDINGS))
 def test_learnt_weights_take_effect_at_the_models_sample(case, tmp_path, monkeypatch):
     """A tracker that never falls back uses learnt weights from its second snapshot on."""
     usual = designed(FOLDINGS[case])

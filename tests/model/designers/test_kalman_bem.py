@@ -57,7 +57,8 @@ def test_near_the_bound_at_every_doppler(doppler, spectrum, snr_db):
 
 
 @pytest.mark.parametrize(
-    ("doppler", "snr_db", "rms"), [(1e-4, 40, 1), (0.005051, 30, 2500), (0.15, 10, 1e-5)]
+    ("doppler", "snr_db", "rms"),
+    [pytest.param(1e-4, 40, 1, marks=pytest.mark.slow), (0.005051, 30, 2500), (0.15, 10, 1e-5)],
 )
 def test_simulation_confirms_the_closed_form_and_the_loss(doppler, snr_db, rms):
     channel = {"symbol_rate": 1, "doppler": doppler, "snr_db": snr_db, "rms": rms}

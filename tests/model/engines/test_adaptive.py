@@ -66,6 +66,7 @@ def test_tracking_follows_a_ray_that_drifts_between_fits():
     assert error("exact") < error("none") - 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kmh", [25, 100])
 def test_16_rays_reach_minus_17_db_and_beat_the_linear_predictor_by_8(kmh):
     rays, linear = (

@@ -32,7 +32,7 @@ def edit_design(folder, change):
 
 
 @pytest.mark.parametrize("simulator", SIMULATORS)
-@pytest.mark.parametrize("kind", ["tracker", "spline", *slow("bem")])
+@pytest.mark.parametrize("kind", ["tracker", *slow("spline", "bem")])
 def test_a_generated_core_passes(shipped, kind, simulator, tmp_path):
     junit = tmp_path / "report.xml"
     waves = tmp_path / "waves.vcd" if kind == "spline" else None
@@ -115,6 +115,7 @@ def test_a_prediction_that_is_wrong_fails_however_long_the_core_takes_to_settle(
     assert ("is_model" in score) == any("the model's" in w for w in result.warnings) != is_compiled
 
 
+@pytest.mark.slow
 def test_a_beat_dropped_under_backpressure_fails(copy_of, quick_simulator):
     folder = copy_of("tracker")
     edit(folder / "dut.v", r"\.m_axis_tready\(m_axis_tready\)", ".m_axis_tready(1'b1)")

@@ -34,6 +34,7 @@ def curve(paper, title):
     return next(c["values"] for s in sections(paper) for c in s["curves"] if title in c["title"])
 
 
+@pytest.mark.slow
 def test_zakharov_from_the_command_line(cli, tmp_path):
     status, text, _ = cli("reproduce", "zakharov", "--quick", "--workers", 1, "-o", "out")
     results = json.loads((tmp_path / "out" / "results.json").read_text())
