@@ -18,10 +18,11 @@ def tracking_bound(channel: Channel, horizons: Sequence[int]) -> Floats:
 
     This is the limit of an infinitely long Wiener filter. It follows from the minimum-phase
     factor of the input's spectrum, which the cepstrum gives exactly (Kolmogorov's method).
+    A line of sight adds nothing to this bound or the next: endless input tells it exactly.
     """
     if channel.noise == 0:
         return np.zeros(len(horizons))
-    band = channel.doppler_spectrum.quadrature(_NODES)
+    band = channel.doppler_spectrum.quadrature(_NODES).without_lines()
     log_spectrum = np.log1p(band.power / band.width / channel.noise) * band.width
     lags = np.arange(max(1, *horizons))
     cepstrum = np.concatenate(
@@ -42,7 +43,7 @@ def tracking_bound(channel: Channel, horizons: Sequence[int]) -> Floats:
 
 def interpolation_bound(channel: Channel, pilot_spacing: float) -> float:
     """The error given all past and future pilots, which must sample the band without aliasing."""
-    band = channel.doppler_spectrum.quadrature(_NODES)
+    band = channel.doppler_spectrum.quadrature(_NODES).without_lines()
     noise_density = channel.noise * pilot_spacing
     return float(band.power @ (noise_density / (band.power / band.width + noise_density)))
 

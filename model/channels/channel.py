@@ -9,11 +9,14 @@ from typing import Any, ClassVar, Self
 from fadecore.model.errors import InputError
 from fadecore.model.keys import Rule, Table, key, refuse_unknown
 
-from .spectrum import Band, Jakes, Spectrum, Stepped
+from .spectrum import Band, Jakes, Rician, Spectrum, Stepped
 
 SPEED_OF_LIGHT = 299_792_458.0
 LOWEST_NORMALISED_DOPPLER = 1e-7
 MOST_LEVELS = 512
+DIRECT_DOPPLER = 0.7
+"""The line of sight's Doppler shift over the highest: 3GPP TR 38.901, 7.7.2."""
+LOWEST_K_DB, HIGHEST_K_DB = -60, 60
 MOTION_RULES = {
     "speed_kmh": Rule("the receiver's speed in km/h", 1e-6, 1e6),
     "carrier": Rule("the carrier frequency in Hz", 1, 1e15),
@@ -22,7 +25,7 @@ MOTION_RULES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Channel(Table):
-    """A stationary Rayleigh-fading channel observed in white noise."""
+    """A stationary channel with Rayleigh or Rician fading, observed in white noise."""
 
     path: ClassVar[str] = "channel"
 
@@ -46,6 +49,9 @@ class Channel(Table):
     )
     rays: int | None = key(
         "equal rays in a simulated channel; 64 if left out", None, low=1, high=1024
+    )
+    rician_k_db: float | None = key(
+        "a line of sight's power over the scattered power", None, low=LOWEST_K_DB, high=HIGHEST_K_DB
     )
     snr_db: float | None = key("signal-to-noise ratio per input sample", None, low=-20, high=100)
     rms: float = key("the input's level, in the recording's own units", 1.0, low=1e-20, high=1e20)
@@ -105,7 +111,23 @@ class Channel(Table):
         return 0.0 if self.snr_db is None else 10 ** (-self.snr_db / 10)
 
     @property
+    def direct_share(self) -> float:
+        """The line of sight's share of the power, K / (K + 1); 0 without one."""
+        return 0.0 if self.rician_k_db is None else 1 / (1 + 10 ** (-self.rician_k_db / 10))
+
+    @property
+    def direct_frequency(self) -> float:
+        """The line of sight's Doppler shift in cycles per symbol."""
+        return DIRECT_DOPPLER * self.normalised_doppler
+
+    @property
     def doppler_spectrum(self) -> Spectrum:
+        if self.rician_k_db is None:
+            return self._scattered_spectrum
+        return Rician(self._scattered_spectrum, self.direct_frequency, self.direct_share)
+
+    @property
+    def _scattered_spectrum(self) -> Spectrum:
         edge = self.normalised_doppler
         if self.spectrum == "jakes":
             return Jakes(edge)
@@ -120,6 +142,13 @@ class Channel(Table):
         """The same channel with this noise power over its own, as far as `snr_db` can state it."""
         snr_db = min(max(-10 * math.log10(noise), -20), 100) if noise > 0 else None
         return dataclasses.replace(self, snr_db=snr_db)
+
+    def with_direct_share(self, share: float) -> Self:
+        """The same channel with this `direct_share`, as far as `rician_k_db` can state it."""
+        if share <= 0:
+            return dataclasses.replace(self, rician_k_db=None)
+        k_db = 10 * math.log10(share / (1 - share)) if share < 1 else math.inf
+        return dataclasses.replace(self, rician_k_db=min(max(k_db, LOWEST_K_DB), HIGHEST_K_DB))
 
     def with_doppler(self, doppler: float) -> Self:
         """The same channel with its spectrum stretched to end at `doppler` Hz."""

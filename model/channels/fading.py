@@ -20,15 +20,33 @@ class Fading:
     frequency from its own equal-power slice of the spectrum, so a single realisation already has
     nearly the right spectrum. Both methods continue where they left off: how a run is cut into
     calls changes nothing but floating-point rounding.
+
+    A Rician channel has one more ray, also of random phase, in its first `rician_columns`
+    columns; by default in all. Every column has the same power.
     """
 
-    def __init__(self, channel: Channel, channels: int = 1, *, seed: int = 0) -> None:
+    def __init__(
+        self,
+        channel: Channel,
+        channels: int = 1,
+        *,
+        seed: int = 0,
+        rician_columns: int | None = None,
+    ) -> None:
         rays = channel.rays or RAYS
-        ray_random, self._noise_random = np.random.default_rng(seed).spawn(2)
+        ray_random, self._noise_random, direct_random = np.random.default_rng(seed).spawn(3)
         slice_offset, phase = ray_random.random((channels, 2, rays)).transpose(1, 0, 2)
         shares = (np.arange(rays) + slice_offset) / rays
         self._frequency = channel.doppler_spectrum.quantile(shares)
         self._amplitude = channel.rms / np.sqrt(rays) * np.exp(2j * np.pi * phase)
+        if channel.direct_share:
+            share = np.zeros((channels, 1))
+            share[:rician_columns] = channel.direct_share
+            direct = channel.rms * np.exp(2j * np.pi * direct_random.random(share.shape))
+            self._amplitude = np.hstack(
+                [self._amplitude * np.sqrt(1 - share), direct * np.sqrt(share)]
+            )
+            self._frequency = np.insert(self._frequency, rays, channel.direct_frequency, axis=1)
         self._noise_rms = channel.rms * np.sqrt(channel.noise / 2)
         self._time = 0
 

@@ -21,7 +21,8 @@ class MovingReceiver(Fading):
     They lie within `radius` wavelengths of the start. The receiver's speed gives `channel.doppler`.
     Every `straight` wavelengths it turns by a right angle, to the side that leads back to the
     middle. So Doppler shifts drift as scatterers pass, and all jump at a turn. A ray's amplitude
-    falls with distance, and their total power stays `channel.rms` squared.
+    falls with distance, and their total power stays `channel.rms` squared. The geometry alone sets
+    the spectrum: there is no line of sight.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Doppler spectra. All are symmetric and have unit power; frequencies are in cycles per symbol."""
+"""Doppler spectra. All have unit power; frequencies are in cycles per symbol."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -22,6 +22,10 @@ class Quadrature(NamedTuple):
     width: Floats
     """The node's share of the frequency axis, so `power / width` is the spectral density."""
 
+    def without_lines(self) -> "Quadrature":
+        """The nodes that have a density. A spectral line has no width."""
+        return Quadrature(*(values[self.width > 0] for values in self))
+
 
 class Spectrum(ABC):
     @abstractmethod
@@ -29,7 +33,7 @@ class Spectrum(ABC):
 
     @abstractmethod
     def quantile(self, share: Floats) -> Floats:
-        """The frequency below which lies this share (0 to 1) of the power."""
+        """The frequency below which lies this share (0 to 1) of the scattered power."""
 
 
 @dataclass(frozen=True)
@@ -90,3 +94,26 @@ class Stepped(Spectrum):
         below = np.concatenate([[0], self._shares.cumsum()])
         edges = np.linspace(0, self.edge, len(below))
         return np.copysign(np.interp(np.abs(offset), below, edges), offset)
+
+
+@dataclass(frozen=True)
+class Rician(Spectrum):
+    """A line at `frequency` with `direct_share` of the power, over a scattered spectrum.
+
+    The line is on one side only. A real filter's error is the same on either, so one node serves.
+    """
+
+    scattered: Spectrum
+    frequency: float
+    direct_share: float
+
+    def quadrature(self, nodes: int = 256) -> Quadrature:
+        band = self.scattered.quadrature(nodes)
+        return Quadrature(
+            np.append(band.frequency, self.frequency),
+            np.append(band.power * (1 - self.direct_share), self.direct_share),
+            np.append(band.width, 0),
+        )
+
+    def quantile(self, share: Floats) -> Floats:
+        return self.scattered.quantile(share)

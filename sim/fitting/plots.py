@@ -15,7 +15,7 @@ from .profile import Profile
 def spectrum_plot(spectrum: Spectrum, channel: Channel) -> Plot:
     plot = Plot("Doppler spectrum, both sides folded", "Hz", "share of the power (dB/Hz)")
     width = spectrum.frequency[1]
-    band, rate = channel.doppler_spectrum.quadrature(), channel.symbol_rate
+    band, rate = channel.doppler_spectrum.quadrature().without_lines(), channel.symbol_rate
     assumed = (2 * band.power / band.width + 2 * channel.noise) / (1 + channel.noise)
     with plot.drawing() as axes:
         density = np.maximum(spectrum.shares, 1e-30) / width / rate

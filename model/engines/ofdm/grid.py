@@ -1,6 +1,6 @@
 """The `[ofdm]` table: the resource grid, its pilots, and the channel's delays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -8,11 +8,12 @@ from scipy.special import roots_legendre
 
 from fadecore.model.arrays import Complexes, Floats, Integers
 from fadecore.model.channels.channel import Channel
-from fadecore.model.channels.profiles import PROFILES
+from fadecore.model.channels.profiles import FIRST_PATH_K_DB, PROFILES, SCALED_PROFILES
 from fadecore.model.errors import InputError
 from fadecore.model.keys import Table, key
 
 MAX_SUBCARRIERS, MAX_PATHS = 4096, 256
+PROFILE_NAMES = (*PROFILES, *SCALED_PROFILES)
 QPSK_POINT = np.exp(1j * np.pi / 4)
 """Data symbols between a decision-directed tracker's pilots are this times a power of j."""
 
@@ -42,7 +43,10 @@ class Grid(Table):
         "the table, in degrees; pilot after pilot, and then again", None, low=-720, high=720
     )
     pilot_boost_db: float = key("a pilot's power over the data's", 0.0, low=-20, high=40)
-    profile: str | None = key("the delay profile", None, choices=tuple(PROFILES))
+    profile: str | None = key("the delay profile", None, choices=PROFILE_NAMES)
+    delay_spread_ns: float | None = key(
+        "for tdl-a to tdl-e: the rms delay spread", None, low=1e-3, high=1e10
+    )
     delays_ns: tuple[float, ...] | None = key("your own paths", None, low=-1e12, high=1e12)
     powers_db: tuple[float, ...] | None = key("their powers", None, low=-200, high=200)
     timing_offset_ns: float = key(
@@ -56,8 +60,18 @@ class Grid(Table):
         super().__post_init__()
         if (self.profile is None) == (self.delays_ns is None):
             raise InputError(
-                f"[ofdm] needs one delay profile: give profile ({', '.join(PROFILES)}), or "
+                f"[ofdm] needs one delay profile: give profile ({', '.join(PROFILE_NAMES)}), or "
                 "else delays_ns with powers_db"
+            )
+        if self.profile in SCALED_PROFILES and self.delay_spread_ns is None:
+            raise InputError(
+                f'ofdm.profile = "{self.profile}" needs ofdm.delay_spread_ns: add the rms delay '
+                "spread, such as 30 (short), 100 (nominal) or 300 (long)"
+            )
+        if self.profile not in SCALED_PROFILES and self.delay_spread_ns is not None:
+            raise InputError(
+                "ofdm.delay_spread_ns scales only the profiles tdl-a to tdl-e: "
+                "use one of them, or remove it"
             )
         if len(self.delays_ns or ()) != len(self.powers_db or ()):
             raise InputError(
@@ -84,8 +98,20 @@ class Grid(Table):
     def pilot_amplitude(self) -> float:
         return float(10 ** (self.pilot_boost_db / 20))
 
+    def first_path(self, channel: Channel) -> Channel:
+        """How the first path fades: with the channel's Rician factor, or else the profile's."""
+        if channel.rician_k_db is None and self.profile in FIRST_PATH_K_DB:
+            return replace(channel, rician_k_db=FIRST_PATH_K_DB[self.profile])
+        return channel
+
     def boosted(self, channel: Channel) -> Channel:
-        """The channel as the estimator along time sees it: the pilots' boost lowers the noise."""
+        """The spec's channel as the estimator along time sees it, on one pilot subcarrier.
+
+        The pilots' boost lowers the noise. The spectrum is the marginal one, of all paths
+        together, so the Rician factor is the line of sight's power over all the rest.
+        """
+        if share := self.first_path(channel).direct_share:
+            channel = channel.with_direct_share(share * float(self.paths().powers[0]))
         return channel.with_noise(channel.noise / self.pilot_amplitude**2)
 
     @property
@@ -100,10 +126,13 @@ class Grid(Table):
 
     def paths(self, timing_error_ns: float = 0) -> Paths:
         delays, powers = (
-            PROFILES[self.profile] if self.profile else (self.delays_ns, self.powers_db)
+            (PROFILES | SCALED_PROFILES)[self.profile]
+            if self.profile
+            else (self.delays_ns, self.powers_db)
         )
         shares = 10 ** (np.array(powers) / 10)
-        shifted = np.array(delays) + self.timing_offset_ns + timing_error_ns
+        unit_ns = self.delay_spread_ns or 1
+        shifted = np.array(delays) * unit_ns + self.timing_offset_ns + timing_error_ns
         return Paths(shifted * 1e-9 * self.spacing, shares / shares.sum())
 
     def uncertain_paths(self, offsets: int) -> Paths:

@@ -6,21 +6,32 @@ from fadecore.model.arrays import Complexes
 from fadecore.model.channels.channel import Channel
 from fadecore.model.channels.fading import Continuation, Fading, Link
 
-from .grid import QPSK_POINT, Paths
+from .grid import QPSK_POINT, Grid, Paths
 from .schedule import Position, Schedule
 
 
-class OfdmLink(Link):
-    """Each path fades on its own. Data, and the pilots of a side stream, are random QPSK."""
+class GridFading(Fading):
+    """The spec's `channel` on a grid. Each path fades on its own, and only the first is Rician.
 
-    def __init__(self, schedule: Schedule, channel: Channel, paths: Paths, seed: int) -> None:
-        super().__init__(Fading(channel, len(paths.delays), seed=seed), lambda grid: grid)
-        self._schedule, self._position = schedule, Position(schedule)
-        self._to_subcarriers = (paths.response(schedule.grid.positions) * np.sqrt(paths.powers)).T
-        self._random = np.random.default_rng([seed, 1])
+    `add_noise` takes values of any shape. Both methods continue where they left off.
+    """
+
+    def __init__(self, grid: Grid, channel: Channel, paths: Paths, seed: int) -> None:
+        super().__init__(grid.first_path(channel), len(paths.delays), seed=seed, rician_columns=1)
+        self._to_subcarriers = (paths.response(grid.positions) * np.sqrt(paths.powers)).T
 
     def generate(self, symbols: int) -> Complexes:
+        """The true channel over the next `symbols` symbols, `[symbol, subcarrier]`."""
         return super().generate(symbols) @ self._to_subcarriers
+
+
+class OfdmLink(Link):
+    """Data, and the pilots of a side stream, are random QPSK."""
+
+    def __init__(self, schedule: Schedule, channel: Channel, paths: Paths, seed: int) -> None:
+        super().__init__(GridFading(schedule.grid, channel, paths, seed), lambda grid: grid)
+        self._schedule, self._position = schedule, Position(schedule)
+        self._random = np.random.default_rng([seed, 1])
 
     def observe(self, truth: Complexes) -> Complexes:
         grid = self._schedule.grid
