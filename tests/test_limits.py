@@ -71,9 +71,10 @@ def test_a_recording_larger_than_the_memory_in_use_streams(shipped, tmp_path):
     with (tmp_path / "long.cf32").open("wb") as file:
         np.ones(1 << 19, np.complex64).tofile(file)  # zeros alone would be refused
         file.truncate(256 << 20)
+    # Not ru_maxrss: a child inherits that from the test runner, however large that has grown.
     script = (
-        "import resource, sys\nfrom fadecore.cli.main import main\n"
-        "print(main(sys.argv[1:]), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10)"
+        "import re, sys\nfrom fadecore.cli.main import main\nstatus = main(sys.argv[1:])\n"
+        "print(status, int(re.search(r'VmHWM:(.*)kB', open('/proc/self/status').read())[1]) >> 10)"
     )
     arguments = ["run", shipped("tracker"), "long.cf32", "--channels", 64, "-o", "out.sigmf-meta"]
     status, megabytes = map(int, capped(tmp_path, arguments, script=script).stdout.split()[-2:])
