@@ -1,7 +1,8 @@
 """The entry point: runs one command, prints its report, and turns errors into exit statuses."""
 
+import atexit
+import gc
 import json
-import logging
 import os
 import signal
 import sys
@@ -10,10 +11,13 @@ from collections.abc import Sequence
 from .arguments import UsageError, parse
 
 CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:  # the process is then ours alone
+        arguments = sys.argv[1:]
+        _collect_less_often()
     # Both signals unwind the stack, which removes half-written files.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -30,18 +34,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, previous)
 
 
+def _collect_less_often() -> None:
+    """Imports make many objects and little garbage; searching them takes a fifth of a short run."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def _run(arguments: Sequence[str]) -> int:
     options = parse(arguments)
 
     from fadecore.model import FadecoreError
 
-    from .commands.registry import COMMANDS
+    from .commands.registry import load_command
+    from .progress import showing_progress
 
-    log, progress = logging.getLogger("fadecore"), logging.StreamHandler(sys.stderr)
-    log.setLevel(logging.WARNING if options.quiet else logging.INFO)
-    log.addHandler(progress)
     try:
-        report = COMMANDS[options.command](options)
+        with showing_progress(sys.stderr, is_quiet=options.quiet):
+            report = load_command(options.command)(options)
     except FadecoreError as error:
         return _fail(str(error), options.json)
     except OSError as error:
@@ -49,8 +58,6 @@ def _run(arguments: Sequence[str]) -> int:
         return _fail(f"{error.strerror or error}{place}", options.json)
     except MemoryError:
         return _fail("out of memory: use fewer channels or a shorter run", options.json)
-    finally:
-        log.removeHandler(progress)
 
     for warning in report.warnings:
         print(f"fadecore: warning: {warning}", file=sys.stderr)

@@ -9,8 +9,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from .arrays import Floats, decibels
 from .channels.channel import Channel
 from .engines.fixed_design import FixedDesign
@@ -23,6 +21,7 @@ from .specs.spec import Spec, load_spec
 from .storage import schema
 from .storage.migrations import format_version, migrate
 from .text import read_text
+from .threads import one_thread
 from .word_lengths import choose_formats
 
 DESIGN_FILE = "design.json"
@@ -129,7 +128,7 @@ def design(source: Source) -> Design:
         source = Spec.from_table(source)
     spec = source if isinstance(source, Spec) else load_spec(source)
     # The matrices are tiny: threads would only slow them down and vary their rounding.
-    with threadpool_limits(1):
+    with one_thread():
         reference = spec.design()
         return Design(spec, reference, choose_formats(spec, reference))
 

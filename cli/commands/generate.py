@@ -1,4 +1,4 @@
-"""`init` and `generate` on the command line."""
+"""`generate` on the command line."""
 
 import dataclasses
 from argparse import Namespace
@@ -6,12 +6,6 @@ from argparse import Namespace
 from fadecore import sim
 from fadecore.cli.report import Report, table
 from fadecore.hdl.verilog import describe
-
-
-def init(options: Namespace) -> Report:
-    text = sim.init(options.kind, options.output, force=options.force)
-    data = {"kind": options.kind, "spec": text, "file": options.output}
-    return Report(f"wrote {options.output}" if options.output else text, data)
 
 
 def generate(options: Namespace) -> Report:

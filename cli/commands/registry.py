@@ -1,21 +1,25 @@
-"""The commands by name."""
+"""The commands by name. Each is the function of that name in the module of that name."""
 
+import importlib
 from argparse import Namespace
 from collections.abc import Callable
 
 from fadecore.cli.report import Report
 
-from .build import build
-from .compare import compare
-from .demo import demo
-from .fit import fit
-from .generate import generate, init
-from .reproduce import reproduce
-from .run import run
-from .study import study
-from .verify import verify
+COMMANDS = (
+    "init",
+    "generate",
+    "verify",
+    "run",
+    "study",
+    "build",
+    "fit",
+    "compare",
+    "reproduce",
+    "demo",
+)
 
-COMMANDS: dict[str, Callable[[Namespace], Report]] = {
-    command.__name__: command
-    for command in (init, generate, verify, run, study, build, fit, compare, reproduce, demo)
-}
+
+def load_command(name: str) -> Callable[[Namespace], Report]:
+    """Import that command alone: all of them together take seconds."""
+    return getattr(importlib.import_module(f".{name}", __package__), name)

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import roots_legendre
+import scipy
 
 from fadecore.model.arrays import Floats
 
-_legendre = functools.cache(roots_legendre)
+
+@functools.cache
+def _legendre(nodes: int) -> tuple[Floats, Floats]:
+    return scipy.special.roots_legendre(nodes)
 
 
 class Quadrature(NamedTuple):

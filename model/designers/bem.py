@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from fadecore.model.arrays import Floats
 from fadecore.model.channels.channel import Channel

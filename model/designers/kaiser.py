@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import i0e
+import scipy
 
 from fadecore.model.arrays import Floats
 from fadecore.model.channels.channel import Channel
@@ -54,7 +54,8 @@ class Kaiser(Sliding):
 
         def kernel(ages: Floats) -> Floats:
             inside = shape * np.sqrt(np.maximum(1 - (ages / half) ** 2, 0))
-            window = i0e(inside) / i0e(shape) * np.exp(inside - shape) * (np.abs(ages) <= half)
+            bessel = scipy.special.i0e(inside) / scipy.special.i0e(shape)
+            window = bessel * np.exp(inside - shape) * (np.abs(ages) <= half)
             return window * np.sinc(ages / zeros) * self.pilot_spacing / zeros
 
         # The window's two ends both count, unless they fall on zeros of the sinc.

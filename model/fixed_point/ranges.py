@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import erfcinv
+import scipy
 
 from fadecore.model.arrays import Floats
 from fadecore.model.channels.channel import Channel
@@ -16,7 +16,7 @@ HEADROOM = 7.0
 
 def level_exceeded(deviation: float, probability: float) -> float:
     """The magnitude that a Gaussian value passes with this probability."""
-    return deviation * math.sqrt(2) * float(erfcinv(probability))
+    return deviation * math.sqrt(2) * float(scipy.special.erfcinv(probability))
 
 
 def overflow_probability(deviation: float, full_scale: float) -> float:

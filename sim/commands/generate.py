@@ -1,4 +1,4 @@
-"""`init` and `generate`: from nothing to a spec, and from a spec to a folder for an FPGA build."""
+"""`generate`: from a spec to a folder for an FPGA build."""
 
 import hashlib
 import json
@@ -10,7 +10,6 @@ from typing import Any
 from fadecore.hdl.blocks.datapath import Figures
 from fadecore.model import Design, InputError, design
 from fadecore.model.designs import DESIGN_FILE, Source, reading_stored, stored_design_path
-from fadecore.model.specs.template import template
 from fadecore.sim.checks.budget import core_warnings
 from fadecore.sim.checks.testbench import testbench_files
 from fadecore.sim.generated import GeneratedCore
@@ -19,14 +18,7 @@ from fadecore.sim.reports.datasheet import datasheet
 from fadecore.sim.support.files import Outputs, PathLike, source_files
 from fadecore.sim.support.progress import log
 
-
-def init(kind: str, output: PathLike | None = None, *, force: bool = False) -> str:
-    """A working spec for an estimator's `kind`, or the example of that name; also to `output`."""
-    text = template(kind)
-    if output is not None:
-        with Outputs(force=force) as outputs:
-            outputs.write(output, text)
-    return text
+from .init import init as init  # the demo takes both from here
 
 
 @dataclass(frozen=True)

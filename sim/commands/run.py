@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from fadecore.boards.bridge.host import BoardModel
 from fadecore.model import Design, InputError, design
 from fadecore.model.arrays import Complexes
 from fadecore.model.designs import Source, stored_design_path
@@ -21,14 +20,10 @@ from fadecore.sim.diagnosis.pilots import PilotReader
 from fadecore.sim.diagnosis.quality import Quality
 from fadecore.sim.diagnosis.sent_pilots import unit_pilots
 from fadecore.sim.diagnosis.status import StatusWatch
-from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.recordings.alignment import aligned
 from fadecore.sim.recordings.opening import RecordingSource, open_recording
 from fadecore.sim.recordings.recording import Recording
 from fadecore.sim.recordings.writing import ResultFile
-from fadecore.sim.reports.run_report import run_report
-from fadecore.sim.simulators.registry import find_simulator
-from fadecore.sim.simulators.rtl import RtlModel
 from fadecore.sim.support.files import Outputs, PathLike, source_files
 from fadecore.sim.support.progress import Progress, log
 
@@ -111,10 +106,7 @@ def run(
             for name, path in paths.items()
         }
         page = None if report is None else outputs.stage(report)
-        if port is None:
-            model = _start(source, chosen, backend, samples.channels, simulator)
-        else:
-            model = BoardModel(chosen, samples.channels, port)
+        model = _start(source, chosen, backend, samples.channels, simulator, port)
         stack.callback(model.close)
         rows_per_chunk = rows_in * max(1, _SAMPLES_PER_CHUNK // (samples.channels * rows_out))
         monitor = Monitor(PilotReader(chosen, samples, sent), is_fixed=backend != "float")
@@ -140,6 +132,8 @@ def run(
                 "the last one stands in for the rest"
             )
         if page is not None:
+            from fadecore.sim.reports.run_report import run_report  # loads Amaranth
+
             page.write_bytes(run_report(chosen, samples, backend, quality, warnings).encode())
     estimate, predicted = arrays.pop("estimate"), arrays.pop("prediction", None)
     return Result(
@@ -185,11 +179,25 @@ def _output_paths(chosen: Design, paths: Mapping[str, PathLike | None]) -> dict[
 
 
 def _start(
-    source: Source, chosen: Design, backend: str, channels: int, simulator: str | None
+    source: Source,
+    chosen: Design,
+    backend: str,
+    channels: int,
+    simulator: str | None,
+    port: str | None,
 ) -> Model:
     """A model in its reset state. The RTL is the folder's own, if it has as many channels."""
-    if backend != "rtl":
+    if backend in ("float", "fixed"):
         return (chosen.reference if backend == "float" else chosen.fixed).model(channels)
+
+    # Only these two backends wait for Amaranth to load.
+    from fadecore.boards.bridge.host import BoardModel
+    from fadecore.sim.generated import GeneratedCore
+    from fadecore.sim.simulators.registry import find_simulator
+    from fadecore.sim.simulators.rtl import RtlModel
+
+    if port is not None:
+        return BoardModel(chosen, channels, port)
     found, hardware = find_simulator(simulator), chosen.spec.hardware
     if stored_design_path(source) and channels == hardware.channels:
         return RtlModel(GeneratedCore.of(source), found)

@@ -24,7 +24,7 @@ from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.simulators.base import WAVES_FILE, Simulator
 from fadecore.sim.simulators.registry import find_simulator
 from fadecore.sim.support.files import Outputs, PathLike, source_files
-from fadecore.sim.support.progress import log
+from fadecore.sim.support.progress import Headway, log, report
 
 SEED_RULE = Rule("the seed of the random stimulus", 0, 2**31)
 _BENCH = "fadecore.sim.bench"
@@ -172,8 +172,10 @@ def _run_cocotb(
         try:
             for line in process.stdout or ():
                 transcript.append(line)
-                if step := re.search(rf"running {re.escape(_BENCH)}\.(.*)|(checked: .*)", line):
-                    log.info("  %s", step[1] or step[2])
+                if test := re.search(rf"running {re.escape(_BENCH)}\.(.*)", line):
+                    log.info("  %s", test[1])
+                elif rows := re.search(r"checked: (\d+) of (\d+) output rows", line):
+                    report(Headway("  checked", int(rows[1]), int(rows[2]), "output rows"))
         finally:
             process.kill()
     if not (folder / "results.xml").exists() or not _read_checks(folder / "results.xml"):

@@ -7,7 +7,7 @@ differs from the spec's within its band, or only for the better, gets no warning
 import math
 
 import numpy as np
-import scipy.special
+import scipy
 
 from fadecore.model import Channel
 from fadecore.model.arrays import Floats, decibels

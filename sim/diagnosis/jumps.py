@@ -4,7 +4,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from fadecore.model.arrays import Floats, Integers
 

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-from threadpoolctl import threadpool_limits
-
 from fadecore.model.arrays import Complexes
+from fadecore.model.threads import one_thread
 
 from .causes import Diagnosis
 from .expectation import expectation
@@ -48,7 +47,7 @@ class Monitor:
                 "[formats]"
             )
         if quality and self._reader.count * len(self._reader.columns) >= _FEWEST_TO_EXPLAIN:
-            with threadpool_limits(1):  # the matrices are tiny
+            with one_thread():  # the matrices are tiny
                 diagnosis = Diagnosis(self._reader, self._meter, quality)
                 warnings += diagnosis.causes(has_gaps=bool(warnings))
             if not warnings and not levels:

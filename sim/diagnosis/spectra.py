@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.ndimage
-import scipy.signal
+import scipy
 
 from fadecore.model.arrays import Floats
 from fadecore.sim.recordings.recording import Recording

@@ -3,7 +3,7 @@
 import dataclasses
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from fadecore.model import Channel, Spec
 from fadecore.model.arrays import Floats, decibels

@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, as_completed
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from fadecore.model import InputError, ToolError
 from fadecore.model.keys import Rule
+from fadecore.model.threads import one_thread
 
 from .progress import Progress, log
 
@@ -53,7 +52,7 @@ class Workers:
 
 def _on_one_thread(task: Callable[[], Result]) -> Result:
     # The order of a threaded sum depends on the thread count, and its rounding with it.
-    with threadpool_limits(1):
+    with one_thread():
         return task()
 
 

@@ -1,7 +1,6 @@
 """Writing results so that nothing is lost: all or nothing, and never over a user's own file."""
 
 import contextlib
-import importlib.metadata
 import os
 import secrets
 from collections.abc import Collection
@@ -140,7 +139,9 @@ def _was_written_here(target: Path) -> bool:
 
 def generator() -> str:
     """What a stored result says of its origin."""
-    return f"fadecore {importlib.metadata.version('fadecore')}"
+    from importlib.metadata import version  # slow to import
+
+    return f"fadecore {version('fadecore')}"
 
 
 def source_files(source: Source) -> list[Path]:

@@ -1,7 +1,7 @@
 """Heidari's linear predictor as published (2007, section II), in floating point alone."""
 
 import numpy as np
-import scipy.linalg
+import scipy
 from numpy.typing import ArrayLike
 
 from fadecore.model.arrays import Complexes

@@ -21,8 +21,15 @@ from fadecore.model.engines.microcode.instructions import Limiting, Mode
 from fadecore.model.engines.microcode.program import Program
 
 from .formats import start_program
-from .rays import FIRST_VARIANCE, REFINEMENTS, WEAKEST_RAY, RayKalman
-from .recursions import FORGETTING, HIGHEST_TREND, LIMITER
+from .rays import (
+    FIRST_VARIANCE,
+    FORGETTING,
+    HIGHEST_TREND,
+    LIMITER,
+    REFINEMENTS,
+    WEAKEST_RAY,
+    RayKalman,
+)
 
 _ESTIMATE, _PREDICTION, _LOCKED = 1, 2, 3
 _SEEN_SCALE = 3

@@ -23,6 +23,12 @@ REFINEMENTS = 2
 WEAKEST_RAY = 2e-3
 """Of the channel's power. Below it, refining a ray's frequency is damped."""
 USUAL_RAYS = 14
+LIMITER = 4.0
+"""The innovation is limited to this many of its own standard deviations: Heidari's T / sigma."""
+FORGETTING = 0.99
+"""Lambda of the error trend, (47)."""
+HIGHEST_TREND = 16.0
+"""In multiples of the noise. The limit shortens the way back down."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,11 +166,12 @@ class _Tracker:
 
         design, taken = self._design, []
         settings = (design.noise, design.process_noise, design.step / design.power, design.horizon)
+        tuning = (LIMITER, FORGETTING, HIGHEST_TREND)
         while count:
             while not len(self._pending):
                 yield
             outputs, trends = ray_recursion(
-                self._pending[:count], *self._state, self._trend, limit, settings
+                self._pending[:count], *self._state, self._trend, limit, settings, tuning
             )
             self._outputs.append(np.vstack([outputs, may_lock * (trends <= design.threshold)]))
             taken.append(self._pending[: len(trends)])

@@ -5,13 +5,6 @@ from numba import njit
 
 from fadecore.model.arrays import Complexes, Floats
 
-LIMITER = 4.0
-"""The innovation is limited to this many of its own standard deviations: Heidari's T / sigma."""
-FORGETTING = 0.99
-"""Lambda of the error trend, (47)."""
-HIGHEST_TREND = 16.0
-"""In multiples of the noise. The limit shortens the way back down."""
-
 
 @njit(cache=True, nogil=True)
 def lms_recursion(
@@ -51,6 +44,7 @@ def ray_recursion(
     trend: float,
     limit: float,
     settings: tuple[float, float, float, int],
+    tuning: tuple[float, float, float],
 ) -> tuple[Complexes, Floats]:
     """One channel's Kalman filter, (35) to (47), until the trend passes `limit`.
 
@@ -58,6 +52,7 @@ def ray_recursion(
     method. Rephasors [estimate, prediction][row] and the trend, for the rows that were run.
     """
     (noise, process_noise, step, horizon), count = settings, len(rays)
+    limiter, forgetting, highest_trend = tuning
     outputs, trends = np.empty((2, len(samples)), np.complex128), np.empty(len(samples))
     gain, phasors = np.empty(count, np.complex128), np.empty(count, np.complex128)
     for row, sample in enumerate(samples):
@@ -80,7 +75,7 @@ def ray_recursion(
             variances[column] = min(variances[column] * before / spread + process_noise, 1)
 
         innovation = sample - rays.sum()
-        largest = LIMITER * np.sqrt(noise * spread)
+        largest = limiter * np.sqrt(noise * spread)
         rays += gain * (innovation * min(1, largest / max(abs(innovation), 1e-300)) / spread)
         estimate, prediction = rays.sum(), 0j
         error = sample - estimate
@@ -89,8 +84,8 @@ def ray_recursion(
             ahead = horizon * frequencies[ray] + horizon * (horizon + 1) / 2 * change
             prediction += rays[ray] * np.exp(1j * ahead)
             frequencies[ray] += change
-        surprise = min(abs(error) ** 2 / noise, HIGHEST_TREND)
-        trend += (1 - FORGETTING) * (surprise - trend)
+        surprise = min(abs(error) ** 2 / noise, highest_trend)
+        trend += (1 - forgetting) * (surprise - trend)
         outputs[0, row], outputs[1, row], trends[row] = estimate, prediction, trend
         if trend > limit:
             return outputs[:, : row + 1], trends[: row + 1]

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from fadecore.model.arrays import Floats, Integers
 

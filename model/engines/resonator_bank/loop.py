@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from fadecore.model.arrays import Complexes, Floats
 from fadecore.model.channels.channel import Channel

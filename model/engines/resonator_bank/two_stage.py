@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-import scipy.signal
+import scipy
 
 from fadecore.model.arrays import Complexes, Floats, Integers
 from fadecore.model.channels.channel import Channel
