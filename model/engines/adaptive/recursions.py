@@ -58,7 +58,7 @@ def ray_recursion(
     for row, sample in enumerate(samples):
         for ray in range(count):
             phasors[ray] = np.exp(1j * frequencies[ray])
-        rays *= phasors
+            rays[ray] *= phasors[ray]
         spread = 1.0
         for column in range(count):
             seen = 1 + 0j
@@ -74,10 +74,16 @@ def ray_recursion(
             before, spread = spread, spread + (gain[column] * seen).real
             variances[column] = min(variances[column] * before / spread + process_noise, 1)
 
-        innovation = sample - rays.sum()
+        # Whole-array expressions would take numba seconds to compile.
+        expected = estimate = prediction = 0j
+        for ray in range(count):
+            expected += rays[ray]
+        innovation = sample - expected
         largest = limiter * np.sqrt(noise * spread)
-        rays += gain * (innovation * min(1, largest / max(abs(innovation), 1e-300)) / spread)
-        estimate, prediction = rays.sum(), 0j
+        limited = innovation * min(1, largest / max(abs(innovation), 1e-300)) / spread
+        for ray in range(count):
+            rays[ray] += gain[ray] * limited
+            estimate += rays[ray]
         error = sample - estimate
         for ray in range(count):
             change = step * (np.conj(rays[ray]) * error).imag

@@ -36,17 +36,17 @@ def interpret(
     own = private.shape[1]
     bases = np.array([0, own, own + scratch, own + scratch + len(constants)])
     memory = np.zeros((bases[-1] + 1, 3), np.int64)
-    memory[bases[2] : bases[3]] = constants
+    _copy(memory, bases[2], constants, len(constants))
     results = np.zeros((runs, channels, outputs, 2), np.int64)
     for channel in range(channels):
-        memory[:own] = private[channel]
+        _copy(memory, 0, private[channel], own)
         for run in range(runs):
             address, taken, given = RESET_ENTRY if is_fresh and run == 0 else MAIN_ENTRY, 0, 0
             while address < len(instructions):
                 fields, real = instructions[address], 0
                 for step in range(fields[0]):
                     if fields[11] == Space.INPUT.value and taken < words:
-                        memory[-1, :2] = inputs[run, channel, taken]
+                        _copy(memory, len(memory) - 1, inputs[run, channel, taken:], 1)
                         taken += 1
                     real, imag = _operate(
                         fields, step, memory, bases, table, word_bits, factor_bits
@@ -61,7 +61,7 @@ def interpret(
                     break
                 jumped = real >> word_bits - JUMP_BITS if fields[-1] == Flow.JUMP.value else 0
                 address = max(address + 1, jumped)  # forward only, so that a damaged one ends too
-        private[channel] = memory[:own]
+        _copy(private[channel], 0, memory, own)
     return results
 
 
@@ -116,3 +116,11 @@ def _operate(
             x, y, exponent = 0, 0, EXPONENTS[0]
     memory[target, 0], memory[target, 1], memory[target, 2] = x, y, min(exponent, EXPONENTS[1])
     return x, y
+
+
+@njit(inline="always")
+def _copy(target: Integers, first: int, source: Integers, words: int) -> None:
+    """The first `words` of `source` to `target` at `first`. Slices take seconds to compile."""
+    for word in range(words):
+        for part in range(source.shape[1]):
+            target[first + word, part] = source[word, part]

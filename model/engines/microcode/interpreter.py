@@ -27,13 +27,13 @@ def interpret(
     own = private.shape[1]
     bases = np.array([0, own, own + scratch, own + scratch + len(constants)])
     memory = np.zeros((bases[-1] + 1, 2), np.int64)
-    memory[bases[2] : bases[3]] = constants
+    _copy(memory, bases[2], constants, len(constants))
     results = np.zeros((outputs, rows, channels, 2), np.int64)
     saturations = 0
     for channel in range(channels):
-        memory[:own] = private[channel]
+        _copy(memory, 0, private[channel], own)
         for row in range(rows):
-            memory[-1] = inputs[row, channel]
+            memory[-1, 0], memory[-1, 1] = inputs[row, channel, 0], inputs[row, channel, 1]
             address, spent = RESET_ENTRY if is_fresh and row == 0 else MAIN_ENTRY, 0
             while 0 <= address < len(instructions) and spent < slots:
                 fields = instructions[address]
@@ -49,7 +49,7 @@ def interpret(
                 if flow == Flow.END.value:
                     break
                 address = real >> word_bits - JUMP_BITS if flow == Flow.JUMP.value else address + 1
-        private[channel] = memory[:own]
+        _copy(private[channel], 0, memory, own)
     return results, saturations
 
 
@@ -97,3 +97,11 @@ def _execute(
         memory[target, 0], memory[target, 1] = real, imag
         target, a, b, c = target + target_stride, a + a_stride, b + b_stride, c + c_stride
     return real, imag, flagged
+
+
+@njit(inline="always")
+def _copy(target: Integers, first: int, source: Integers, words: int) -> None:
+    """The first `words` of `source` to `target` at `first`. Slices take seconds to compile."""
+    for word in range(words):
+        for part in range(source.shape[1]):
+            target[first + word, part] = source[word, part]

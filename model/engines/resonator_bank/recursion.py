@@ -1,4 +1,7 @@
-"""The floating-point recursion, in matrix form. It shares nothing with the integer kernel."""
+"""The floating-point recursion, in matrix form. It shares nothing with the integer kernel.
+
+Arrays are copied in loops: numba takes seconds to compile one assignment to a slice.
+"""
 
 import numpy as np
 from numba import njit
@@ -25,9 +28,11 @@ def kalman_recursion(
     rotated = np.empty_like(state)
     innovation = np.empty(parts)
     for row in range(rows):
-        rotated[:] = 0
-        innovation[:] = inputs[row]
+        for part in range(parts):
+            innovation[part] = inputs[row, part]
         for i in range(len(gain)):
+            for part in range(parts):
+                rotated[i, part] = 0
             for j in range(len(gain)):
                 if transition[i, j] != 0:
                     for part in range(parts):
@@ -55,7 +60,7 @@ def decision_directed_recursion(
     rows, channels = inputs.shape
     outputs = np.empty((len(bank[-1]), rows, channels), np.complex128)
     estimate, slip, suspected = memory[0], memory[1], memory[2]
-    symbols = np.array([1, 1j, -1, -1j])
+    symbols = (1 + 0j, 1j, -1 + 0j, -1j)
     derotated = np.empty((1, channels), np.complex128)
     for row in range(rows):
         for channel in range(channels):
@@ -67,6 +72,8 @@ def decision_directed_recursion(
                 suspected[channel], symbol = symbol, slip[channel]
             derotated[0, channel] = inputs[row, channel] * np.conj(symbol)
         results = kalman_recursion(derotated.view(np.float64), *bank).view(np.complex128)
-        estimate[:] = results[0, 0]
-        outputs[:, row] = results[:, 0] * slip
+        for channel in range(channels):
+            estimate[channel] = results[0, 0, channel]
+            for output in range(len(outputs)):
+                outputs[output, row, channel] = results[output, 0, channel] * slip[channel]
     return outputs
