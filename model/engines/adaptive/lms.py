@@ -128,7 +128,8 @@ class _Model(Model):
         design = self._design
         samples = np.hstack([self._history, to_complex(values).T])
         self._history = samples[:, len(values) :]
-        rates = (design.step, design.leak, design.floor)
+        # A stored design may hold whole numbers, for which numba would compile again.
+        rates = (float(design.step), float(design.leak), float(design.floor))
         outputs = lms_recursion(
             samples, self._weights, design.weights, design.smoother, design.horizon, rates
         )

@@ -165,7 +165,8 @@ class _Tracker:
         from .recursions import ray_recursion
 
         design, taken = self._design, []
-        settings = (design.noise, design.process_noise, design.step / design.power, design.horizon)
+        noises = float(design.noise), float(design.process_noise)  # one compilation serves all
+        settings = (*noises, design.step / design.power, design.horizon)
         tuning = (LIMITER, FORGETTING, HIGHEST_TREND)
         while count:
             while not len(self._pending):

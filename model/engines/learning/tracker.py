@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fadecore.model.arrays import Complexes, Floats, to_complex, to_components
+from fadecore.model.arrays import Complexes, Floats, frozen, to_complex, to_components
 from fadecore.model.channels.channel import Channel
 from fadecore.model.engines.float_design import FloatDesign, Quantity, Transient
 from fadecore.model.engines.models import Model
@@ -129,7 +129,7 @@ class _Model(Model):
             transition_matrix(bank.rotation),
             observation_vector(count),
             bank.gain,
-            np.eye(count),
+            frozen(np.eye(count), np.float64, 2),  # as weights are, so it is compiled once
         )
         self._snapshots = Snapshots(design.stride, design.watched_horizon, channels)
         self._handover = Handover(design.probes.readouts.astype(np.complex128))

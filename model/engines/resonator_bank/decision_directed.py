@@ -192,7 +192,7 @@ class _Model(BankModel):
 
         inputs, is_pilot = parts.view(np.complex128), self._pilots.next(len(parts))
         return decision_directed_recursion(
-            inputs, is_pilot, self._threshold, self._memory, self._bank
+            inputs, is_pilot, float(self._threshold), self._memory, self._bank
         ).view(np.float64)
 
 
