@@ -49,6 +49,12 @@ _SPEED_STEP, _SPEEDS = math.sqrt(2), range(-14, 13)
 _HIGHEST_RESONANCE = 0.97 * math.pi
 
 
+@functools.lru_cache(maxsize=2048)
+def _loop(sections: int, step: float, process_noise: float) -> Loop:
+    """Searches at one Doppler share their lattice, whatever the SNR, spectrum and horizon."""
+    return Loop.kalman(step * np.arange(1.0, sections, dtype=float), process_noise)
+
+
 class _Candidate(NamedTuple):
     design: ResonatorBank
     gap_db: Floats
@@ -234,11 +240,11 @@ class KalmanBem(Designer):
             step = math.pi / self.block if self.block else top / (sections - 1)
             process_noise = self.process_noise or (_SPEED_STEP**speed * doppler) ** 2
             try:
-                loop = Loop.kalman(step * np.arange(1.0, sections, dtype=float), process_noise)
-                weights = loop.best_weights(channel, horizons)
+                loop = _loop(sections, step, process_noise)
+                weights, errors = loop.best_readouts(channel, horizons)
             except (np.linalg.LinAlgError, ValueError):
                 return None  # its poles are too near the unit circle; a neighbour's may not be
-            gap_db = 10 * np.log10(loop.readout_error(channel, weights, horizons) / bound)
+            gap_db = 10 * np.log10(errors / bound)
             return _Candidate(
                 ResonatorBank(loop.rotation, loop.gain, weights, self.horizon), gap_db
             )

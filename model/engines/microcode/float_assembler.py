@@ -110,23 +110,24 @@ class FloatAssembler(Assembler):
     def _schedule(self) -> None:
         """Place the block's instructions: that with the least wait first, then the most urgent."""
         block, self._block = self._block, []
-        uses = [_uses(instruction) for instruction in block]
-        follows = [
-            {n for n, (r, w) in enumerate(uses[:index]) if w & (read | written) or r & written}
-            for index, (read, written) in enumerate(uses)
-        ]
+        follows = _predecessors(block)
+        followers: list[list[int]] = [[] for _ in block]
         # The slots that must still pass after each one starts: the critical path.
         urgency = [0] * len(block)
         for index in reversed(range(len(block))):
             for earlier in follows[index]:
                 delay = max(block[earlier].count, self.latency + 1)
                 urgency[earlier] = max(urgency[earlier], urgency[index] + delay)
-        left = set(range(len(block)))
-        while left:
-            ready = (index for index in left if not follows[index] & left)
+                followers[earlier].append(index)
+        ready = {index for index, earlier in enumerate(follows) if not earlier}
+        while ready:
             chosen = min(ready, key=lambda n: (self._wait(block[n]), -urgency[n], n))
             super()._append(block[chosen])
-            left.remove(chosen)
+            ready.remove(chosen)
+            for index in followers[chosen]:
+                follows[index].remove(chosen)
+                if not follows[index]:
+                    ready.add(index)
 
     def routine(self) -> Routine:
         """What has been written, under the labels "reset" and "main"."""
@@ -143,6 +144,22 @@ class FloatAssembler(Assembler):
             self._word.bits,
             self._factor.bits,
         )
+
+
+def _predecessors(block: list[Instruction]) -> list[set[int]]:
+    """For each instruction, the latest ones that it must follow because they share a word."""
+    writer: dict[tuple[int, int], int] = {}
+    readers: dict[tuple[int, int], list[int]] = {}
+    follows = []
+    for index, (read, written) in enumerate(map(_uses, block)):
+        earlier = {writer[word] for word in read | written if word in writer}
+        for word in written:
+            earlier.update(readers.pop(word, ()))
+            writer[word] = index
+        for word in read - written:
+            readers.setdefault(word, []).append(index)
+        follows.append(earlier)
+    return follows
 
 
 def _uses(instruction: Instruction) -> tuple[set[tuple[int, int]], set[tuple[int, int]]]:

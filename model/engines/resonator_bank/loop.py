@@ -22,6 +22,7 @@ from fadecore.model.channels.channel import Channel
 _MAX_DOUBLINGS = 64
 _STATE_NOISE = 1e-5
 """Noise assumed on each state, over the in-band input noise. It keeps the read-outs small."""
+_Rays = tuple[Floats, Complexes, Complexes]
 
 
 def transition_matrix(rotation: Floats) -> Floats:
@@ -131,16 +132,19 @@ class Loop:
         This is Schmidt's (16), applied to the states and with the noise included. They are real,
         unless the channel's spectrum is moved by an `offset`, in cycles per symbol.
         """
-        power, response, wanted = self._rays(channel, horizons, offset)
-        weighted, keep = response.conj().T * power, np.asarray if offset else np.real
+        return self._equations(channel, self._rays(channel, horizons, offset), is_real=not offset)
+
+    def _equations(
+        self, channel: Channel, rays: _Rays, *, is_real: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        power, response, wanted = rays
+        weighted, keep = response.conj().T * power, np.real if is_real else np.asarray
         floor = _STATE_NOISE * channel.normalised_doppler * np.eye(len(self.gain))
         covariance = keep(weighted @ response) + channel.noise * (self.noise_covariance + floor)
         covariance += 1e-14 * np.eye(len(self.gain))  # keeps it positive definite in floating point
         return covariance, keep(weighted @ wanted).T
 
-    def _rays(
-        self, channel: Channel, horizons: list[int], offset: float
-    ) -> tuple[Floats, Complexes, Complexes]:
+    def _rays(self, channel: Channel, horizons: list[int], offset: float) -> _Rays:
         """Each frequency's power, the states' response to it, and its value at each horizon."""
         frequency, power, _ = channel.doppler_spectrum.quadrature()
         if offset:  # the two sides of the band then differ
@@ -152,11 +156,21 @@ class Loop:
         covariance, targets = self.readout_equations(channel, horizons, offset)
         return np.linalg.solve(covariance, targets.T).T
 
+    def best_readouts(self, channel: Channel, horizons: list[int]) -> tuple[Floats, Floats]:
+        """`best_weights` and their `readout_error`, from one evaluation of the response."""
+        rays = self._rays(channel, horizons, 0)
+        covariance, targets = self._equations(channel, rays, is_real=True)
+        weights = np.linalg.solve(covariance, targets.T).T
+        return weights, self._error(channel, rays, weights)
+
     def readout_error(
         self, channel: Channel, weights: np.ndarray, horizons: list[int], offset: float = 0
     ) -> Floats:
         """The error of each row of `weights` against the channel that many symbols ahead."""
-        power, response, wanted = self._rays(channel, horizons, offset)
+        return self._error(channel, self._rays(channel, horizons, offset), weights)
+
+    def _error(self, channel: Channel, rays: _Rays, weights: np.ndarray) -> Floats:
+        power, response, wanted = rays
         bias = power @ np.abs(response @ weights.T - wanted) ** 2
         noise_gain = np.sum(weights @ self.noise_covariance * weights.conj(), axis=1).real
         return np.asarray(bias + channel.noise * noise_gain)
