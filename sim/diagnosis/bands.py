@@ -6,7 +6,7 @@ it copes with a few pilots, and with uneven ones. Frequencies are in cycles per 
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -86,6 +86,36 @@ class Windows:
         measured = np.sum(shifted.conj() * (self.covariance @ shifted), axis=0).real
         return np.maximum(strengths, 0), shifted, np.maximum(measured, 0)
 
+    @cached_property
+    def _lags(self) -> tuple[Integers, Integers]:
+        """The distinct differences of two places, and which of them each pair has."""
+        lags = np.subtract.outer(self.places, self.places)
+        distinct, which = np.unique(lags, return_inverse=True)
+        return distinct, which.reshape(lags.shape)
+
+    @cached_property
+    def _subspaces(self) -> list[Floats]:
+        """Bases that no Slepian sequence straddles. On symmetric places, each is even or odd."""
+        same, half = np.eye(len(self.places)), len(self.places) // 2
+        if np.ptp(self.places + self.places[::-1]):
+            return [same]
+        bases = (same + same[::-1])[:, : len(same) - half], (same - same[::-1])[:, :half]
+        return [basis / np.linalg.norm(basis, axis=0) for basis in bases]
+
+    def _powers(self, band: Band) -> tuple[Floats, Floats]:
+        """The eigenvalues and powers of `_directions`, in any order, and sooner."""
+        lags, which = self._lags
+        kernel = np.sinc(2 * band.half_width * lags)[which]
+        # The sequences are real, so only the real part of the centred covariance counts.
+        centred = (self.covariance * np.exp(-2j * np.pi * band.centre * lags)[which]).real.copy()
+        strengths, measured = [], []
+        for basis in self._subspaces:
+            values, vectors = np.linalg.eigh(basis.T @ kernel @ basis)
+            sequences = basis @ vectors
+            strengths.append(values)
+            measured.append(np.sum(sequences * (centred @ sequences), axis=0))
+        return np.maximum(np.concatenate(strengths), 0), np.maximum(np.concatenate(measured), 0)
+
     def _ceilings(self, band: Band, level: float) -> tuple[Floats, Floats]:
         """The most power that any spectrum in the band puts along each sequence, and that seen."""
         _, sequences, measured = self._directions(band)
@@ -108,7 +138,7 @@ class Windows:
 
     def scored(self, low: float, high: float) -> Band:
         """This band with its likeliest noise."""
-        strengths, _, measured = self._directions(Band(low, high))
+        strengths, measured = self._powers(Band(low, high))
         noises = self.total * _NOISE_SHARES[:, None]
         expected = (self.total - noises) * strengths + noises
         misfits = np.sum(np.log(expected) + measured / expected, axis=1)
@@ -120,6 +150,7 @@ class Windows:
         rotation = np.exp(-2j * np.pi * around * np.diff(self.places))
         centroid = np.angle(self.covariance.diagonal(-1) @ rotation) / (2 * np.pi * self.step)
 
+        @cache  # the search often steps back
         def scored(low: float, high: float) -> Band:
             low, high = np.clip([low, high], around - reach, around + reach).tolist()
             return self.scored(low, high) if 0 <= high - low <= 2 * nyquist else Band(low, high)

@@ -49,7 +49,7 @@ def measure_spectrum(recording: Recording, length: int, horizon: int | None = No
     count = min(
         4 * (end - length) // length + 1, max(8, _MOST_SAMPLES // (length * recording.channels))
     )
-    window = scipy.signal.get_window("blackmanharris", length)[:, None]
+    window = _blackman_harris(length)[:, None]
     total = 0.0
     for start in np.linspace(0, end - length, count).astype(int):
         pieces = recording.chunks(max(1, (1 << 18) // recording.channels), start, start + length)
@@ -68,3 +68,9 @@ def measure_spectrum(recording: Recording, length: int, horizon: int | None = No
     folded = (shares + np.roll(shares[::-1], 1))[: length // 2 + 1]
     folded /= max(np.trapezoid(folded), 1e-300)
     return Spectrum(np.fft.rfftfreq(length).astype(np.float64), folded, count)
+
+
+def _blackman_harris(length: int) -> Floats:
+    """The periodic four-term window. `scipy.signal` has it too, but takes seconds to import."""
+    angles = 2 * np.pi * np.outer(np.arange(length), np.arange(4)) / length
+    return np.asarray(np.cos(angles) @ [0.35875, -0.48829, 0.14128, -0.01168])
