@@ -38,6 +38,7 @@ class Plot:
     @contextlib.contextmanager
     def drawing(self, width: float = 5.2, height: float = 3.3) -> Iterator["Axes"]:
         from matplotlib import style
+        from matplotlib.backends.backend_svg import FigureCanvasSVG
         from matplotlib.figure import Figure
 
         own = {"svg.hashsalt": self.title, "axes.prop_cycle": f"cycler(color={list(COLOURS)})"}
@@ -47,7 +48,7 @@ class Plot:
             yield axes
             figure.legend(loc="outside upper center", ncols=4 if width > 8 else 2)
             text = io.StringIO()
-            figure.savefig(text, format="svg")
+            FigureCanvasSVG(figure).print_svg(text)  # `savefig` would draw it twice
         svg = text.getvalue()
         svg = re.sub(r"(?s)<metadata>.*?</metadata>", "", svg[svg.index("<svg") :])
         # HTML needs no namespaces, and the groups' ids would repeat from plot to plot.
