@@ -26,7 +26,8 @@ from .base import Simulator
 
 _OLDEST_FOR_COCOTB = (5, 36)
 _CXX_FLAGS = ["-std=c++17", "-w", "-pthread"]
-_RUNTIME = ("verilated", "verilated_threads")
+_RUNTIME = (("verilated", "verilated_threads"),)
+"""Groups of sources. Each is compiled as one, since half the time goes to their headers."""
 
 
 class Verilator(Simulator):
@@ -60,7 +61,11 @@ class Verilator(Simulator):
             # Only the ports are public, which leaves Verilator free to optimise the rest.
             control=f'public_flat_rw -module "{core.name}" -var "*"',
             options=["--vpi", *["--trace"] * waves],
-            runtime=[*_RUNTIME, "verilated_vpi", "verilated_dpi", *["verilated_vcd_c"] * waves],
+            runtime=[
+                *_RUNTIME,
+                ("verilated_vpi", "verilated_dpi"),
+                *[("verilated_vcd_c",)] * waves,
+            ],
             link=[
                 "-Xlinker",
                 "-rpath",
@@ -89,7 +94,7 @@ class Verilator(Simulator):
         main: str,
         control: str = "",
         options: Sequence[str] = (),
-        runtime: Sequence[str] = _RUNTIME,
+        runtime: Sequence[Sequence[str]] = _RUNTIME,
         link: Sequence[str] = (),
     ) -> Path:
         """The program made of the core and the C++ text `main`, which knows it as `Vtop`."""
@@ -116,11 +121,12 @@ class Verilator(Simulator):
         key = digest(self._identity, core.verilog, core.name, main, control, *options, *link)
         return cached("verilator", key, build)
 
-    def _runtime_object(self, name: str) -> Path:
-        source = self._root / "include" / f"{name}.cpp"
-        return cached(
-            "verilator", digest(self._identity, name), lambda folder: self._compile(source, folder)
-        )
+    def _runtime_object(self, names: Sequence[str]) -> Path:
+        def build(folder: Path) -> Path:
+            (folder / "runtime.cpp").write_text("".join(f'#include "{n}.cpp"\n' for n in names))
+            return self._compile(Path("runtime.cpp"), folder)
+
+        return cached("verilator", digest(self._identity, *names), build)
 
     def _compile(self, source: Path, folder: Path, *, optimise: bool = True) -> Path:
         include = self._root / "include"
