@@ -1,6 +1,7 @@
 """The compiled models against the same equations in fxpmath, and in Python's own integers."""
 
 import dataclasses
+import functools
 import math
 from fractions import Fraction
 
@@ -15,17 +16,19 @@ from fadecore.model.fixed_point.formats import ROUNDINGS
 
 from support import designed, small_bem_spec, small_tracker_spec, spline_spec
 
+template = functools.cache(Format.to_fxpmath)
+
 
 class FxpmathArithmetic:
     """Exact up to 48 bits, where fxpmath starts to lose bits without saying so."""
 
     @staticmethod
     def load(codes, word):
-        return Fxp(np.array(codes), like=word.to_fxpmath(), raw=True)
+        return Fxp(np.array(codes), like=template(word), raw=True)
 
     @staticmethod
     def store(value, word):
-        return Fxp(value, like=word.to_fxpmath())
+        return Fxp(value, like=template(word))
 
     @staticmethod
     def codes(value, word):
