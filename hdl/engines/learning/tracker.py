@@ -7,8 +7,7 @@
 Nothing waits for the processor: samples are paced so that its run always ends in time.
 """
 
-import functools
-import operator
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -116,14 +115,19 @@ class LearningBank(ResonatorBank):
     def _schedule(self, distance: int) -> tuple[Operand, Operand]:
         """Whether a token's sample is a snapshot, and whether a target, `distance` later."""
         m, token, stride = self.module, self.token, self._learning.reference.stride
-        has_targets = flow.after(m, "before_targets", distance, token.started)
-        is_target = has_targets & count(m, "target", stride, token.started & has_targets).is_first
-        has_weights = flow.after(m, "before_weights", 1, token.started & is_target)
-        loads = token.hold("has_new_weights", is_target & has_weights)
-        m.d.comb += self._loads.value.eq(loads.value & token.first_step.value)
+        # Counting samples as they end keeps these wide counters off the input's handshake.
+        pipeline = token.pipeline
+        ends = pipeline.strobe(pipeline.interval - 1, token.last_step)
+        has_targets = flow.after(m, "before_targets", distance, ends)
+        is_target, is_snapshot = Signal(name="is_target"), Signal(name="is_snapshot")
+        has_weights = flow.after(m, "before_weights", 1, ends & is_target)
+        m.d.comb += [
+            is_target.eq(has_targets & count(m, "target", stride, ends & has_targets).is_first),
+            is_snapshot.eq(count(m, "snapshot", stride, ends).is_first),
+            self._loads.value.eq(is_target & has_weights & token.first_step.value),
+        ]
         self.inventory.counter_bits += distance.bit_length() + 2 * stride.bit_length()
-        is_snapshot = count(m, "snapshot", stride, token.started).is_first
-        return token.hold("is_snapshot", is_snapshot), token.hold("is_target", is_target)
+        return pipeline.entering(is_snapshot), pipeline.entering(is_target)
 
     def _kept(
         self, name: str, parts: Sequence[Operand], when: Operand, tokens: int = 1
@@ -175,17 +179,21 @@ class LearningBank(ResonatorBank):
             token.last_step, time
         )
         is_next, word = (
-            Signal(len(words), name="snapshot_word_is_next"),
+            Signal(len(words) - 1, name="snapshot_word_is_next"),
             Signal(len(words[0]), reset_less=True, name="snapshot_word"),
         )
-        gated = (Mux(chosen, each, 0) for chosen, each in zip(is_next, words, strict=True))
+        shifts = Signal(name="snapshot_shifts")
         m.d.sync += [
             is_next.eq(Cat(is_whole, is_next)),
-            word.eq(functools.reduce(operator.or_, gated)),
-            pending.i.valid.eq(is_next.any()),
+            shifts.eq(is_whole | is_next.any()),
+            word.eq(words[0]),
+            pending.i.valid.eq(shifts),
         ]
+        # The words leave through each other: a multiplexer would gather them from all over a chip.
+        with m.If(shifts):
+            m.d.sync += [each.eq(later) for each, later in itertools.pairwise(words)]
         m.d.comb += pending.i.payload.eq(word)
-        self.inventory.select_bits += len(word) * len(words) // 2
+        self.inventory.select_bits += len(word) * (len(words) - 1)
         return pending
 
     def _solve(self, starts: Value, is_target: Operand, pending: flow.Fifo) -> FloatProcessor:

@@ -5,7 +5,7 @@ innovation is then known as soon as a sample arrives, and one pass over the sect
 the rest. So the sections can run side by side, in lanes, or one after another, in steps.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
@@ -170,10 +170,10 @@ class ResonatorBank(Datapath):
         operands = states.read(token.address, token.fresh, _STATE_READ_TIME)
         self.corrected: dict[str, Operand] = {}
         """The states that the read-outs take, by side, lane and part, such as "u0_i"."""
-        totals = {}
+        terms = {}
         for part, sample in zip("iq", token.sample, strict=True):
-            expected[part], totals[part] = self._component(part, sample, expected[part], operands)
-        results = {name: self._output(name, totals["i"], totals["q"]) for name in design.outputs}
+            expected[part], terms[part] = self._component(part, sample, expected[part], operands)
+        results = {name: self._output(name, terms["i"], terms["q"]) for name in design.outputs}
 
         # Clocks from one sample of a channel until its next may start: one more than it takes to
         # write either RAM, counted from when that one is read.
@@ -210,8 +210,8 @@ class ResonatorBank(Datapath):
 
     def _component(
         self, part: str, sample: Operand, expected: Operand, states: dict[str, Operand]
-    ) -> tuple[Operand, dict[str, Operand]]:
-        """The arithmetic for I or Q. Updates `states`; returns their sum and the read-outs."""
+    ) -> tuple[Operand, dict[str, list[Operand]]]:
+        """The arithmetic for I or Q. Updates `states`; returns their sum and read-outs' terms."""
         token, folding, formats = self.token, self.folding, self._design.formats
         pipeline = token.pipeline
         pool = Multipliers(pipeline, f"multiplier_{part}", folding.products)
@@ -227,11 +227,6 @@ class ResonatorBank(Datapath):
             name = f"{field}_after_{use}"
             states[field] = pipeline.requantise(name, change, formats["state"], onto=states[field])
 
-        def total(name: str, terms: list[Operand]) -> Operand:
-            across_lanes = pipeline.sum(f"{name}_{part}_tree", terms)
-            name = f"{name}_{part}_total"
-            return pipeline.accumulate(name, across_lanes, token.first_step, folding.steps)
-
         difference = pipeline.add(f"difference_{part}", sample, expected, subtract=True)
         innovation = pipeline.requantise(f"innovation_{part}", difference, formats["innovation"])
         for field in fields:
@@ -244,12 +239,21 @@ class ResonatorBank(Datapath):
             update(v, "shear", self._multiplicand(states[u]))
         uses = (f"{name}{kind}" for name in self._design.outputs for kind in ("", "_imaginary"))
         outputs = {
-            use: total(use, [product(use, field, self.corrected[field]) for field in fields])
+            use: [product(use, field, self.corrected[field]) for field in fields]
             for use in uses
             if f"{use}_u" in folding.lanes[0]
         }
         pool.finish()
-        return total("expected", [states[field] for field in fields if field[0] == "u"]), outputs
+        summed = [states[field] for field in fields if field[0] == "u"]
+        return self._total(f"expected_{part}", summed), outputs
+
+    def _total(self, name: str, terms: Sequence[Operand]) -> Operand:
+        """The sum over all lanes and steps."""
+        token = self.token
+        across_lanes = token.pipeline.sum(f"{name}_tree", terms)
+        return token.pipeline.accumulate(
+            f"{name}_total", across_lanes, token.first_step, self.folding.steps
+        )
 
     def _multiplicand(self, state: Operand) -> Operand:
         if not (bits := self._design.dropped_bits):
@@ -264,19 +268,21 @@ class ResonatorBank(Datapath):
         )
 
     def _output(
-        self, name: str, of_i: Mapping[str, Operand], of_q: Mapping[str, Operand]
+        self, name: str, of_i: Mapping[str, list[Operand]], of_q: Mapping[str, list[Operand]]
     ) -> list[Operand]:
-        """Round one output, from the read-outs of the states' real and imaginary parts."""
-        pipeline, parts, imaginary = (
-            self.token.pipeline,
-            [of_i[name], of_q[name]],
-            f"{name}_imaginary",
-        )
-        if imaginary in of_i:
-            parts = [
-                pipeline.add(f"{name}_i_complex", of_i[name], of_q[imaginary], subtract=True),
-                pipeline.add(f"{name}_q_complex", of_q[name], of_i[imaginary]),
-            ]
+        """Sum and round one output, from the terms of the states' real and imaginary parts."""
+        pipeline, imaginary = self.token.pipeline, f"{name}_imaginary"
+        parts = []
+        for part, own, other in (("i", of_i, of_q), ("q", of_q, of_i)):
+            terms = own[name]
+            if imaginary in other:
+                # Each state's complex product comes first, then each section's sum, with a lone DC
+                # state left to the end. So the fewest wide sums have to cross the chip.
+                terms = [
+                    pipeline.add(f"{name}_{part}_complex", a, b, subtract=part == "i")
+                    for a, b in zip(terms, other[imaginary], strict=True)
+                ][::-1]
+            parts.append(self._total(f"{name}_{part}", terms))
         return [
             pipeline.requantise(
                 f"{name}_{part}", exact, self._design.outputs[name], when=self.token.last_step
