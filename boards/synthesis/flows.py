@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from . import ecp5_packing, ecp5_timing, families, ice40_packing, ice40_timing
 from .families import Family, Resources
+from .floorplan import Floorplan, Site
 from .netlist import Netlist
 from .timing import Limit
 
@@ -30,6 +31,8 @@ class Router:
     """Times the SDF and the routed netlist anew, where nextpnr has wrong delays."""
     block_limits: Callable[[Netlist], Iterable[Limit]] = lambda netlist: ()
     """The hard blocks' own limits, where nextpnr does not check them."""
+    floorplan: Floorplan | None = None
+    """Places the DSP blocks of a core that takes most of them."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,13 @@ def _luts(count: int) -> Resources:
 
 _FLIP_FLOP, _DSP, _RAM = Resources(0, 1, 0, 0), Resources(0, 0, 1, 0), Resources(0, 0, 0, 1)
 
+_ECP5_85F_DSPS = tuple(
+    Site(f"X{x + z}/Y{y}/MULT18_{z}", x + z, y)
+    for y in (10, 34, 58)
+    for x in (*range(4, 59, 9), *range(69, 115, 9))
+    for z in (0, 1, 4, 5)
+)
+
 ECP5_85F = Flow(
     family=families.ECP5,
     device="ECP5 LFE5U-85F, speed grade 6",
@@ -91,6 +101,7 @@ ECP5_85F = Flow(
         bitstream_suffix=".bit",
         usual_mhz=125,
         block_limits=ecp5_timing.block_limits,
+        floorplan=Floorplan("MULT18X18D", _ECP5_85F_DSPS, least_share=2 / 3),
     ),
 )
 ICE40_UP5K = Flow(
