@@ -25,6 +25,10 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+def pytest_unconfigure():
+    gc.unfreeze()  # or pyslang reports its objects as leaked
+
+
 def pytest_sessionstart(session):
     if not hasattr(session.config, "workerinput"):
         # On a new machine this compiles Yosys, once instead of in every worker.
