@@ -3,6 +3,7 @@
 Formats are run-time arguments, so one compilation serves every design. A part is the real or
 imaginary part of one channel; parts are innermost so that the loops vectorise. The kernels
 share this file because numba's cache does not notice a change in a function of another file.
+A resonator bank on its own runs in `vector/` instead.
 """
 
 from typing import Any

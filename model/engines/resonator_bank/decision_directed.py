@@ -27,7 +27,7 @@ from fadecore.model.engines.shape import Pilots, StreamShape
 from fadecore.model.engines.simulated import simulated_error
 from fadecore.model.fixed_point.requantise import Term, plan_requantiser
 
-from .fixed import FixedBankModel, FixedResonatorBank
+from .fixed import FixedResonatorBank
 from .quantise import quantise_bank
 from .reference import BankModel, BankNotes, ResonatorBank
 
@@ -196,15 +196,22 @@ class _Model(BankModel):
         ).view(np.float64)
 
 
-class _FixedModel(FixedBankModel):
+class _FixedModel(FixedModel):
     def __init__(self, design: FixedDecisionDirected, channels: int) -> None:
-        super().__init__(design.bank, channels)
+        super().__init__(bank := design.bank, channels)
         self._pilots = _PilotCounter(design.spacing)
         self._limits = (design.threshold_code, design.formats["input"].max_code)
         self._memory = np.zeros((channels, 4), np.int64)
+        plans = np.array([each.plan(bank.formats) for each in bank.roundings.values()])
+        state = np.zeros((len(bank.gain), 2 * channels), np.int64)
+        self._bank = (state, bank.rotation, bank.gain, bank.weights, plans)
 
-    def _run(self, parts: Integers) -> tuple[Integers, int]:
+    def process_codes(self, codes: Integers) -> Integers:
         from fadecore.model.fixed_point.kernels import decision_directed
 
-        is_pilot = self._pilots.next(len(parts))
-        return decision_directed(parts, is_pilot, *self._limits, self._memory, self._bank)
+        parts = np.ascontiguousarray(codes, np.int64).reshape(len(codes), 2 * self._channels)
+        outputs, saturations = decision_directed(
+            parts, self._pilots.next(len(parts)), *self._limits, self._memory, self._bank
+        )
+        self.saturations += saturations
+        return outputs.reshape(len(outputs), *codes.shape)

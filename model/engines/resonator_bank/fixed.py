@@ -14,6 +14,7 @@ from fadecore.model.engines.shape import estimates_for
 from fadecore.model.errors import InputError
 from fadecore.model.fixed_point.requantise import RoundingError, rounding_error
 from fadecore.model.fixed_point.roundings import Rounding, exact_fractions
+from fadecore.model.fixed_point.vector.sums import Sum
 
 from .loop import Loop, gramian
 from .reference import ResonatorBank
@@ -88,6 +89,15 @@ class FixedResonatorBank(ClosedFormDesign):
                 for name, codes in self.readouts.items()
             },
         }
+
+    @cached_property
+    def sums(self) -> list[Sum]:
+        """The `roundings`, as the vector kernel takes them."""
+        first, *others = self.roundings.values()
+        plan = first.plan(self.formats)
+        signs = [[1 << plan.first_shift, -1 << plan.second_shift]]
+        peaks = [-self.formats[name].min_code * count for name, count in first.addends]
+        return [Sum(plan, signs, peaks), *(Sum.of(each, self.formats) for each in others)]
 
     @cached_property
     def _errors(self) -> dict[str, list[RoundingError]]:
@@ -166,18 +176,19 @@ class FixedResonatorBank(ClosedFormDesign):
 
 class FixedBankModel(FixedModel):
     def __init__(self, design: FixedResonatorBank, channels: int) -> None:
+        from fadecore.model.fixed_point.vector.bank import VectorBank
+
         super().__init__(design, channels)
-        plans = np.array([each.plan(design.formats) for each in design.roundings.values()])
-        state = np.zeros((len(design.gain), 2 * channels), np.int64)
-        self._bank = (state, design.rotation, design.gain, design.weights, plans)
+        outputs = list(design.outputs.values())
+        self.bank = VectorBank(design.sums, design.formats["input"], outputs, 2 * channels)
 
     def process_codes(self, codes: Integers) -> Integers:
-        parts = np.ascontiguousarray(codes, np.int64).reshape(len(codes), 2 * self._channels)
-        outputs, saturations = self._run(parts)
+        return self._run(np.asarray(codes, np.int64))
+
+    def _process(self, values: Floats) -> Floats:
+        return self._run(values)  # the kernel encodes and decodes as it goes
+
+    def _run(self, samples: np.ndarray) -> np.ndarray:
+        outputs, saturations = self.bank.run(samples)
         self.saturations += saturations
-        return outputs.reshape(len(outputs), *codes.shape)
-
-    def _run(self, parts: Integers) -> tuple[Integers, int]:
-        from fadecore.model.fixed_point.kernels import resonator_bank
-
-        return resonator_bank(parts, *self._bank)
+        return outputs.reshape(len(outputs), *samples.shape)
