@@ -10,7 +10,9 @@ from .engines.fixed_design import FixedDesign
 from .engines.float_design import FloatDesign
 from .engines.registry import quantise
 from .errors import InputError
+from .fixed_point.few_digits import FewDigits
 from .fixed_point.formats import FormatRequest
+from .hardware import DEFAULT_DIGIT_LOSS_DB, Hardware
 from .keys import refuse_unknown
 from .specs.spec import Spec
 
@@ -41,8 +43,23 @@ def complete_requests(spec: Spec, reference: FloatDesign) -> dict[str, FormatReq
                 f"formats.{name}.rounding has no meaning for coefficients, which are rounded "
                 "once, at design time: remove it"
             )
+        else:
+            request = _for_hardware(request, spec.hardware)
         requests[name] = request
     return requests
+
+
+def _for_hardware(request: FormatRequest, hardware: Hardware) -> FormatRequest:
+    """A request for coefficients, which asks for few digits if multipliers are limited."""
+    loss_db = DEFAULT_DIGIT_LOSS_DB if hardware.digit_loss_db is None else hardware.digit_loss_db
+    if hardware.max_multipliers is None or not loss_db:
+        return request
+    return FewDigits(
+        request.bits,
+        request.fraction,
+        allowance=10 ** (loss_db / 10) - 1,
+        multiplied=hardware.max_multipliers * hardware.clocks_per_sample // 2,
+    )
 
 
 def choose_formats(spec: Spec, reference: FloatDesign) -> FixedDesign:

@@ -1,30 +1,38 @@
 """From a floating-point bank to integers."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from fadecore.model.arrays import Floats, Integers
 from fadecore.model.channels.channel import Channel
 from fadecore.model.engines.fixed_design import Requests
+from fadecore.model.fixed_point.few_digits import FewDigits
 from fadecore.model.fixed_point.formats import Format
 from fadecore.model.fixed_point.ranges import input_range, startup_level
 
 from .fixed import FixedResonatorBank, require_stable
 from .loop import Loop
 from .reference import ResonatorBank
+from .sparse import (
+    Equations,
+    OwnEquations,
+    count_products,
+    least_errors,
+    sparse_loop,
+    sparse_readout,
+)
 
 
 def quantise_bank(
     design: ResonatorBank,
     channel: Channel,
     requests: Requests,
-    equations: Callable[[Loop], tuple[Floats, Floats]] | None = None,
+    equations: Equations | None = None,
 ) -> FixedResonatorBank:
     """Round the loop, then fit the read-outs to the rounded loop.
 
     The new read-outs undo nearly all that rounding did to the loop, so its coefficients can be
-    very short. `equations` stands in for `Loop.readout_equations`.
+    very short. `equations` stands in for `Loop.readout_equations`. If the requests are
+    for `FewDigits`, and the multipliers are too few, the coefficients then shed digits.
     """
     formats = {
         "rotation": requests["rotation"].holding("rotation", design.rotation),
@@ -32,19 +40,40 @@ def quantise_bank(
     }
     rotation = formats["rotation"].encode(design.rotation)
     gain = formats["gain"].encode(design.gain)
-    loop = Loop(formats["rotation"].decode(rotation), formats["gain"].decode(gain))
-    require_stable(loop)
+    horizons = design.shape.horizons
+    solve: Equations = equations or OwnEquations(channel, tuple(horizons.values()))
+    names = [f"{output}_weights" for output in horizons]
 
-    horizons = list(design.shape.horizons.values())
-    covariance, targets = (
-        equations(loop) if equations else loop.readout_equations(channel, horizons)
-    )
-    weights = []
-    for output, target in zip(design.shape.horizons, targets, strict=True):
-        name = f"{output}_weights"
-        exact = np.asarray(np.linalg.solve(covariance, target), np.float64)
-        formats[name] = requests[name].holding(name, exact)
-        weights.append(_round_jointly(exact, covariance, formats[name]))
+    def fit(rotation: Integers, gain: Integers) -> tuple[Loop, list[Integers]]:
+        """The loop of these codes and its read-outs, whose formats go into `formats`."""
+        loop = Loop(formats["rotation"].decode(rotation), formats["gain"].decode(gain))
+        require_stable(loop)
+        covariance, targets = solve(loop)
+        weights = []
+        for name, target in zip(names, targets, strict=True):
+            exact = np.asarray(np.linalg.solve(covariance, target), np.float64)
+            formats[name] = requests[name].holding(name, exact)
+            weights.append(_round_jointly(exact, covariance, formats[name]))
+        return loop, weights
+
+    loop, weights = fit(rotation, gain)
+    wish = requests["gain"]
+    if isinstance(wish, FewDigits) and count_products(rotation, gain, weights) > wish.multiplied:
+        ideal = least_errors(design.loop, solve)
+        rotation, gain = sparse_loop(
+            (tuple(rotation), tuple(gain)),
+            (formats["rotation"], formats["gain"]),
+            solve,
+            tuple(ideal),
+            wish.allowance,
+        )
+        loop, weights = fit(rotation, gain)
+        covariance, targets = solve(loop)
+        limits, multiplied = ideal * (1 + wish.allowance), wish.multiplied // len(names)
+        weights = [
+            sparse_readout(codes, formats[name], (covariance, target), limit, multiplied)
+            for name, codes, target, limit in zip(names, weights, targets, limits, strict=True)
+        ]
 
     formats["input"], peak = input_range(channel, requests["input"])
     # A state peaks when the channel is one strong ray at the state's own frequency.
