@@ -1,16 +1,15 @@
+# amaranth: UnusedElaboratable=no
+# A core that is refused half way through its construction is never elaborated.
 """A design as hardware: its engine inside the shell."""
 
-import gc
 import operator
-import warnings
-
-from amaranth.hdl import UnusedElaboratable
 
 from fadecore.model import Design
 
 from .blocks.datapath import Figures
+from .blocks.discarding import discarding
 from .blocks.inventory import Inventory
-from .engines.registry import build_engine
+from .engines.rationing import build_within
 from .packing import Packing
 from .shell import Shell
 from .streams import FLAGS, Port, packing_of, streams
@@ -50,11 +49,12 @@ class Core(Shell):
     """The engine of `design` inside the `Shell`, in the `sync` domain, folded as `[hardware]` asks.
 
     Its ports are those of `ports`, less the clock and reset. `figures` has its latency and rate.
+    `spare`, the multipliers for products by constants, overrides `hardware.max_multipliers`.
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, spare: int | None = None) -> None:
         hardware = design.spec.hardware
-        engine = build_engine(design.fixed, hardware.channels, hardware.clocks_per_sample)
+        engine = build_within(design.fixed, hardware, spare)
         super().__init__(engine, streams(design.shape, design.fixed.formats), hardware.channels)
         self.figures, self.inventory = engine.figures, engine.inventory
         # The shell's own: the zeros that fill a short row, and its two channel counters.
@@ -66,18 +66,10 @@ def take_inventory(design: Design) -> Inventory:
     return measure(design)[1]
 
 
-def measure(design: Design) -> tuple[Figures, Inventory]:
+def measure(design: Design, spare: int | None = None) -> tuple[Figures, Inventory]:
     """How fast the core is and what it is made of, without elaborating it."""
-    # Amaranth warns when logic that was never elaborated is freed, so that happens in here. With
-    # the collector paused, all of it is still in the youngest generation, which is quick to sweep.
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UnusedElaboratable)
-            measured = operator.attrgetter("figures", "inventory")(Core(design))
-            gc.collect(0)
-    finally:
-        if was_collecting:
-            gc.enable()
+    with discarding():
+        measured: tuple[Figures, Inventory] = operator.attrgetter("figures", "inventory")(
+            Core(design, spare)
+        )
     return measured

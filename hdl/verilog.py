@@ -1,3 +1,5 @@
+# amaranth: UnusedElaboratable=no
+# A core that is refused half way through its construction is never elaborated.
 """Verilog-2005 export: a readable top module, and the generated logic beneath it."""
 
 import importlib.metadata

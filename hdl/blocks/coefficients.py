@@ -44,6 +44,11 @@ class ConstantTable(Coefficient):
 
 
 @dataclass(frozen=True)
+class ShiftsAndAdds(ConstantTable):
+    """One constant whose product gets no multiplier: `shift_add` makes it."""
+
+
+@dataclass(frozen=True)
 class Registers(Coefficient):
     """Coefficients that change at run time. They hold `initial` after a reset.
 

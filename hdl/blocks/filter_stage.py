@@ -9,11 +9,12 @@ from amaranth import Cat
 from fadecore.model.engines.filter_chain import Stage
 from fadecore.model.fixed_point.formats import Format
 
-from .coefficients import Coefficient, ConstantTable
+from .coefficients import Coefficient, ConstantTable, ShiftsAndAdds
 from .datapath import Datapath
 from .multipliers import POLICY, Multipliers
 from .pipeline import Operand, constant
 from .sequencer import Sequencer
+from .shift_add import shift_add
 
 
 class FilterFolding(NamedTuple):
@@ -48,6 +49,20 @@ def choose_folding(
     ]
     _, parts, lanes = min(shape for shape in shapes if shape[0] >= fewest_multipliers)
     return fold(stage.codes.tolist(), formats[stage.coefficients], lanes, parts)
+
+
+def with_adders(
+    formats: Mapping[str, Format], stage: Stage, clocks_per_sample: int, spare: int
+) -> FilterFolding | None:
+    """A lane for each tap, with products beyond `spare` multipliers as shifts and adds.
+
+    None if the weights change from one output to the next.
+    """
+    if len(stage.codes) > 1 or stage.startup is not None:
+        return None
+    parts = min(2, clocks_per_sample)
+    whole = fold(stage.codes.tolist(), formats[stage.coefficients], stage.codes.shape[1], parts)
+    return whole._replace(lanes=POLICY.ration(whole.lanes, spare * parts // 2))
 
 
 def fold(weights: list[list[int]], number_format: Format, lanes: int, parts: int) -> FilterFolding:
@@ -89,12 +104,16 @@ def emit_dot_products(
         for lane, coefficient in enumerate(folding.lanes)
     ]
     pool = Multipliers(pipeline, "multiplier", folding.multipliers)
+    added = [each if isinstance(each, ShiftsAndAdds) else None for each in folding.lanes]
     results = []
     for part, lanes in taps.items():
         products = [
             pool.multiply(f"tap{lane}_{part}_product", tap, factor)
             for lane, (tap, factor) in enumerate(zip(lanes, factors, strict=True))
+            if not added[lane]
         ]
+        for rest in shift_add(pipeline, f"taps_{part}", lanes, [added] if any(added) else []):
+            products.append(rest.resolved(pipeline, f"taps_{part}"))
         total = pipeline.sum(f"tree_{part}", products)
         total = pipeline.accumulate(f"total_{part}", total, token.first_step, folding.steps)
         name, target = f"{stage.target}_{part}", formats[stage.target]

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from amaranth import Const, Mux, Signal, Value, signed
 
-from .coefficients import Coefficient
+from fadecore.model.fixed_point.digits import signed_digits
+
+from .coefficients import Coefficient, ConstantTable, ShiftsAndAdds
 from .inventory import Multiplier
 from .pipeline import Operand, Pipeline, constant, shape_for
 
@@ -28,7 +30,28 @@ class MultiplierPolicy:
 
     def products(self, coefficients: Iterable[Coefficient]) -> int:
         """Those that need a multiplier."""
-        return sum(not self.is_wiring(each.constant) for each in coefficients)
+        return sum(
+            not (self.is_wiring(each.constant) or isinstance(each, ShiftsAndAdds))
+            for each in coefficients
+        )
+
+    def ration(self, coefficients: Sequence[Coefficient], products: int) -> list[Coefficient]:
+        """`coefficients`, with constants as `ShiftsAndAdds` until only `products` are multiplied.
+
+        Those with the most digits keep a multiplier. So do all that change, however many.
+        """
+        rationed = list(coefficients)
+        constants = {
+            index: each
+            for index, each in enumerate(coefficients)
+            if isinstance(each, ConstantTable) and each.constant is not None
+        }
+        spare = products - (len(coefficients) - len(constants))
+        digits = {index: len(signed_digits(each.codes[0])) for index, each in constants.items()}
+        for rank, index in enumerate(sorted(digits, key=digits.__getitem__, reverse=True)):
+            if rank >= spare or digits[index] <= 1:
+                rationed[index] = ShiftsAndAdds(constants[index].codes, constants[index].fraction)
+        return rationed
 
     def multipliers(self, products: int, interval: int) -> int:
         """For `products` in each token, if tokens are `interval` clocks apart."""

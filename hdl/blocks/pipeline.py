@@ -222,14 +222,26 @@ class Pipeline:
         self.m.d.comb += [port.addr.eq(self.at(index, asked)), port.en.eq(self.tick(asked))]
         return Operand(port.data, low, high, fraction, asked + 1, self.interval)
 
-    def add(self, name: str, a: Operand, b: Operand, *, subtract: bool = False) -> Operand:
-        """The exact a + b or a - b, a clock after the later of them."""
+    def add(
+        self,
+        name: str,
+        a: Operand,
+        b: Operand,
+        *,
+        subtract: bool = False,
+        bounds: tuple[int, int] | None = None,
+    ) -> Operand:
+        """The exact a + b or a - b, a clock after the later of them.
+
+        `bounds` are its lowest and highest code, where the caller knows better than the operands.
+        """
         time, fraction = max(a.time, b.time), max(a.fraction, b.fraction)
         a_shift, b_shift = fraction - a.fraction, fraction - b.fraction
         left, right = shifted(self.at(a, time), a_shift), shifted(self.at(b, time), b_shift)
         b_low, b_high = (-b.high, -b.low) if subtract else (b.low, b.high)
         low = (a.low << a_shift) + (b_low << b_shift)
         high = (a.high << a_shift) + (b_high << b_shift)
+        low, high = bounds or (low, high)
         total = left - right if subtract else left + right
         # Below the lowest bit of either operand, the other one only passes through.
         a_bottom, b_bottom = a.zeros + a_shift, b.zeros + b_shift
@@ -266,12 +278,13 @@ class Pipeline:
         target: Format,
         *,
         onto: Operand | None = None,
+        subtract: bool = False,
         when: Operand | None = None,
     ) -> Operand:
         """`operand`, or the exact `onto` + `operand`, rounded and saturated to `target`.
 
-        Only tokens with `when` set can raise the overflow flag. Where the range of the sum fits
-        the format, there is no saturation logic at all.
+        With `subtract`, it is `onto` - `operand`. Only tokens with `when` set can raise the
+        overflow flag. Where the range of the sum fits the format, there is no saturation logic.
         """
         fraction = max(target.fraction, operand.fraction, (onto or operand).fraction)
         drop = fraction - target.fraction
@@ -279,7 +292,7 @@ class Pipeline:
         if onto is not None and half:
             onto, half = self._with_half(onto, fraction, half, operand.time)
         if onto is not None:
-            operand = self.add(f"{name}_sum", onto, operand)
+            operand = self.add(f"{name}_sum", onto, operand, subtract=subtract)
         if half:
             operand = self.add(f"{name}_rounded", operand, constant(half, fraction))
 

@@ -8,7 +8,13 @@ needs few multipliers.
 from amaranth import Mux, Signal
 
 from fadecore.hdl.blocks.datapath import Datapath, Figures
-from fadecore.hdl.blocks.filter_stage import FilterFolding, choose_folding, emit_dot_products, fold
+from fadecore.hdl.blocks.filter_stage import (
+    FilterFolding,
+    choose_folding,
+    emit_dot_products,
+    fold,
+    with_adders,
+)
 from fadecore.hdl.blocks.pipeline import Operand, any_in
 from fadecore.hdl.blocks.sequencer import Sequencer
 from fadecore.hdl.blocks.state_ram import StateRam
@@ -113,15 +119,31 @@ def _shift_in(token: Sequencer, sample: Operand, stored: list[Operand]) -> list[
 class Polyphase(Datapath):
     """For each row of `channels` pilots on `i`, a row on `o` for each phase of `design`.
 
-    `clocks_per_sample` is for each output. Latency is the sum of the one or two filters'.
+    `clocks_per_sample` is for each output. Latency is the sum of the one or two filters'. With
+    `spare`, the filters that have a single phase take no more multipliers than that.
     """
 
-    def __init__(self, design: FixedPolyphase, channels: int, clocks_per_sample: int) -> None:
+    def __init__(
+        self,
+        design: FixedPolyphase,
+        channels: int,
+        clocks_per_sample: int,
+        *,
+        spare: int | None = None,
+    ) -> None:
         super().__init__(design.formats["input"], design.outputs)
         *first, last = design.stages
+
+        def folded(stage: Stage, clocks: int, fewest: int) -> FilterFolding:
+            nonlocal spare
+            if spare is not None and (own := with_adders(design.formats, stage, clocks, spare)):
+                spare -= own.multipliers
+                return own
+            return choose_folding(design.formats, stage, clocks, fewest)
+
         stages = {}
         for stage in first:
-            folding = choose_folding(design.formats, stage, clocks_per_sample * len(last.codes))
+            folding = folded(stage, clocks_per_sample * len(last.codes), 1)
             stages["prefilter"] = Filter(design, stage, channels, folding, channels)
-        folding = choose_folding(design.formats, last, clocks_per_sample, 1 if first else 2)
+        folding = folded(last, clocks_per_sample, 1 if first else 2)
         self.chain(stages | {"interpolator": Filter(design, last, channels, folding)})

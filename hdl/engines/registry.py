@@ -1,5 +1,6 @@
 """The registry of engines in hardware, by the type of their fixed-point design."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -26,10 +27,29 @@ from .resonator_bank.decision_directed import DecisionDirected
 from .resonator_bank.two_stage import TwoStage
 
 
-def build_engine(design: FixedDesign, channels: int, clocks_per_sample: int) -> Datapath:
-    """The hardware of `design`, for `channels` that may take `clocks_per_sample` for an output."""
+def build_engine(
+    design: FixedDesign, channels: int, clocks_per_sample: int, spare: int | None = None
+) -> Datapath:
+    """The hardware of `design`, for `channels` that may take `clocks_per_sample` for an output.
+
+    With `spare`, products by constants become shifts and adds where the engine can do that, but
+    for those that fit this many multipliers.
+    """
+    if spare is not None and type(design) in _WITH_ADDERS:
+        return _WITH_ADDERS[type(design)](design, channels, clocks_per_sample, spare=spare)
     return _ENGINES[type(design)](design, channels, clocks_per_sample)
 
+
+_WITH_ADDERS: dict[type[FixedDesign], Callable[..., Datapath]] = {
+    FixedResonatorBank: ResonatorBank,
+    FixedDecisionDirected: DecisionDirected,
+    FixedTwoStage: TwoStage,
+    FixedPolyphase: Polyphase,
+    FixedLearningBank: LearningBank,
+    FixedOfdm: lambda design, _, clocks, spare: Ofdm(
+        design, clocks, functools.partial(build_engine, spare=spare)
+    ),
+}
 
 _ENGINES: dict[type[FixedDesign], Callable[[Any, int, int], Datapath]] = {
     FixedResonatorBank: ResonatorBank,

@@ -5,7 +5,7 @@ import math
 
 from fadecore.hdl.blocks.datapath import Figures
 from fadecore.hdl.core import measure
-from fadecore.model import Design
+from fadecore.model import Design, InputError
 
 
 def core_warnings(design: Design, figures: Figures) -> list[str]:
@@ -48,7 +48,10 @@ def _faster_setting(design: Design) -> int | None:
         other = dataclasses.replace(
             design, spec=dataclasses.replace(design.spec, hardware=hardware)
         )
-        return _clocks_per_sample(other, measure(other)[0]) <= budget
+        try:
+            return _clocks_per_sample(other, measure(other)[0]) <= budget
+        except InputError:  # it would take more than hardware.max_multipliers
+            return False
 
     settings = (budget >> halvings for halvings in range(1, budget.bit_length()))
     return next(filter(is_enough, settings)) if is_enough(1) else None

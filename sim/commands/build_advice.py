@@ -8,7 +8,7 @@ from fadecore.boards.synthesis.cost import estimate
 from fadecore.boards.synthesis.families import Family, Resources
 from fadecore.boards.synthesis.toolchain import Routing
 from fadecore.hdl.core import take_inventory
-from fadecore.model import Design
+from fadecore.model import Design, InputError
 
 _NAMES = {"luts": "LUTs", "flip_flops": "flip-flops", "dsps": "DSP blocks", "rams": "block RAMs"}
 _CLOCK_CHOICES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256)
@@ -43,12 +43,19 @@ def smaller(design: Design, family: Family, used: Resources, *, is_studied: bool
     room = family.capacity._replace(luts=family.capacity.luts * 4 // 5)
 
     def fits(**changes: Any) -> bool:
-        amounts = zip(used, now, estimated(**changes), room, strict=True)
+        try:
+            amounts = zip(used, now, estimated(**changes), room, strict=True)
+        except InputError:  # it cannot keep to hardware.max_multipliers
+            return False
         return all(total - before + after <= limit for total, before, after, limit in amounts)
 
     shorten = f"shorten the words with `fadecore study --family {family.name}`"
     if is_studied:
         shorten = "allow a larger loss"
+    if used.dsps > room.dsps:
+        most = len(take_inventory(design).multipliers) * room.dsps // used.dsps
+        if fits(max_multipliers=most):
+            shorten += f", or set hardware.max_multipliers to {most}"
     for clocks in _CLOCK_CHOICES:
         if clocks > hardware.clocks_per_sample and fits(clocks_per_sample=clocks):
             return f"raise hardware.clocks_per_sample to {clocks}, or {shorten}"

@@ -164,10 +164,11 @@ def _label(table: Mapping[str, Any]) -> str:
 def _assess(table: dict[str, Any], family: Family, *, may_hurry: bool) -> dict[str, Any]:
     """A row of the ranking. In a hurry, floating point stands in for a slow simulation."""
     try:
-        chosen = design(table)
+        figures, inventory = measure(chosen := design(table))
     except InputError as refusal:
+        if not may_hurry:  # the user's own spec, which cannot keep to its max_multipliers
+            raise
         return {"label": _label(table), "refusal": str(refusal)}
-    figures, inventory = measure(chosen)
     is_hurried, channel = may_hurry and is_slow_in_fixed_point(chosen), chosen.spec.channel
     float_db = decibels(chosen.reference.predicted_error(channel)[-1])
     error_db = float_db if is_hurried else decibels(chosen.fixed.predicted_error(channel)[-1])

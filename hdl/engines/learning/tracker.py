@@ -41,7 +41,14 @@ class LearningBank(ResonatorBank):
     unless the one before was still waiting when that run began.
     """
 
-    def __init__(self, design: FixedLearningBank, channels: int, clocks_per_sample: int) -> None:
+    def __init__(
+        self,
+        design: FixedLearningBank,
+        channels: int,
+        clocks_per_sample: int,
+        *,
+        spare: int | None = None,
+    ) -> None:
         self._learning, reference, formats = design, design.reference, design.formats
         states = len(design.bank.gain)
         self._loads = Operand(Signal(name="loads_weights"), 0, 1)
@@ -58,7 +65,7 @@ class LearningBank(ResonatorBank):
         }
         budget = solver_clocks(design.routine.slots, states)
         folding = choose_folding(
-            design.bank, clocks_per_sample, self._lane, -(-budget // reference.stride)
+            design.bank, clocks_per_sample, self._lane, -(-budget // reference.stride), spare
         )
         status = {name: formats[sample.format] for name, sample in design.shape.status.items()}
         super().__init__(

@@ -3,6 +3,9 @@
 The RAM holds each channel's states already rotated for the next sample, and their sum c x. The
 innovation is then known as soon as a sample arrives, and one pass over the sections does all
 the rest. So the sections can run side by side, in lanes, or one after another, in steps.
+
+Where multipliers are short, every section has a lane, so that its coefficients are constants and
+their products can be shifts and adds. I and Q can then still take turns.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,17 +15,20 @@ from typing import NamedTuple, TypeVar
 from amaranth.lib import wiring
 
 from fadecore.hdl.blocks import flow
-from fadecore.hdl.blocks.coefficients import Coefficient, ConstantTable
+from fadecore.hdl.blocks.coefficients import Coefficient, ConstantTable, ShiftsAndAdds
 from fadecore.hdl.blocks.counters import tally
 from fadecore.hdl.blocks.datapath import Datapath, Figures
 from fadecore.hdl.blocks.multipliers import POLICY, Multipliers
 from fadecore.hdl.blocks.pipeline import Operand, any_in
 from fadecore.hdl.blocks.sequencer import Sequencer
+from fadecore.hdl.blocks.shift_add import SignedSum, shift_add
 from fadecore.hdl.blocks.state_ram import StateRam
 from fadecore.model.engines.resonator_bank import FixedResonatorBank
 
 _LANE_COST = 1.5
 """The logic of one lane, for I and Q, in multipliers' worth of chip area."""
+_USEFUL_INTERVAL = 3
+"""A register holds its value for an interval, so up to here a longer one saves delay lines."""
 _STATE_READ_TIME = 3
 """The states are read this much later than their sum: a clock for the innovation, and two for its
 product with the gain, which they then meet without a delay line."""
@@ -34,7 +40,7 @@ Filler = Callable[[FixedResonatorBank, range], Lane]
 
 
 class BankFolding(NamedTuple):
-    """`lanes` take a token every `interval` clocks, and a sample is `steps` tokens."""
+    """`lanes` take a token every `interval` clocks, and a sample is `steps` * `parts` tokens."""
 
     lanes: list[Lane]
     steps: int
@@ -43,11 +49,13 @@ class BankFolding(NamedTuple):
     """In one token, for I alone; Q has as many."""
     least_clocks: int = 1
     """For a sample, where something beside the bank needs the time."""
+    parts: int = 1
+    """1 if I and Q run side by side, and 2 if one after the other; that is for a single step."""
 
     @property
     def clocks(self) -> int:
         """From one sample to the next: whole intervals, as a token starts only on its tick."""
-        return max(self.steps, -(-self.least_clocks // self.interval)) * self.interval
+        return max(self.steps * self.parts, -(-self.least_clocks // self.interval)) * self.interval
 
     @property
     def multipliers(self) -> int:
@@ -95,13 +103,47 @@ def _foldings(design: FixedResonatorBank, fill: Filler, least_clocks: int) -> It
             yield fastest._replace(interval=interval, least_clocks=least_clocks)
 
 
+def with_adders(folding: BankFolding, spare: int) -> BankFolding:
+    """`folding`, in which products by constants beyond `spare` multipliers are shifts and adds."""
+    every = [coefficient for lane in folding.lanes for coefficient in lane.values()]
+    changing = sum(each.constant is None for each in every)
+    multipliers = POLICY.multipliers(changing, folding.interval) + spare * folding.parts // 2
+    rationed = POLICY.ration(every, multipliers * folding.interval)
+    remaining = iter(rationed)
+    lanes = [{use: next(remaining) for use in lane} for lane in folding.lanes]
+    return folding._replace(lanes=lanes, products=POLICY.products(rationed))
+
+
+def _folding_with_adders(
+    design: FixedResonatorBank, clocks_per_sample: int, fill: Filler, least_clocks: int, spare: int
+) -> BankFolding:
+    """A lane for each section, and as many clocks as are allowed and of use."""
+    whole = fold(design, len(design.rotation) + 1, 1, fill)
+    changing = sum(each.constant is None for lane in whole.lanes for each in lane.values())
+    clocks = max(clocks_per_sample, least_clocks)
+    # Weights that change are complex, and need I and Q together.
+    parts = 2 if clocks > 1 and not changing else 1
+    own = spare * parts // 2
+    useful = max(_USEFUL_INTERVAL, changing, -(-whole.products // own) if own else 1)
+    interval = min(clocks // parts, useful)
+    return with_adders(
+        whole._replace(interval=interval, least_clocks=least_clocks, parts=parts), spare
+    )
+
+
 def choose_folding(
     design: FixedResonatorBank,
     clocks_per_sample: int,
     fill: Filler = constant_lane,
     least_clocks: int = 1,
+    spare: int | None = None,
 ) -> BankFolding:
-    """The smallest folding that is fast enough. More clocks never take more multipliers."""
+    """The smallest folding that is fast enough. More clocks never take more multipliers.
+
+    With `spare`, products by constants take no more multipliers than that.
+    """
+    if spare is not None:
+        return _folding_with_adders(design, clocks_per_sample, fill, least_clocks, spare)
 
     def area(folding: BankFolding) -> float:
         return 2 * folding.multipliers + _LANE_COST * len(folding.lanes)
@@ -126,6 +168,7 @@ class ResonatorBank(Datapath):
         folding: one to use instead. With "imaginary" coefficients in its lanes, read-outs are
             complex.
         side_streams: further ports, for a subclass.
+        spare: the most multipliers for products by constants; the rest are shifts and adds.
 
     Latency is the RAM's read, the innovation, the correction, the read-out and the queue: see
     `figures`. A channel's next sample waits until its state is back in RAM. With fewer channels
@@ -139,10 +182,12 @@ class ResonatorBank(Datapath):
         clocks_per_sample: int,
         folding: BankFolding | None = None,
         side_streams: Mapping[str, wiring.Member] | None = None,
+        *,
+        spare: int | None = None,
     ) -> None:
         super().__init__(design.formats["input"], design.outputs, side_streams)
         m, self._design = self.module, design
-        self.folding = folding = folding or choose_folding(design, clocks_per_sample)
+        self.folding = folding = folding or choose_folding(design, clocks_per_sample, spare=spare)
         self.token = token = Sequencer(
             m,
             self.i,
@@ -151,45 +196,55 @@ class ResonatorBank(Datapath):
             channels=channels,
             steps=folding.steps,
             interval=folding.interval,
+            parts=folding.parts,
         )
         self._coefficients: dict[tuple[int, str, int], Operand] = {}
         pipeline, state = token.pipeline, design.formats["state"]
 
+        samples = dict(zip("iq", token.sample, strict=True))
+        sum_address, is_last = token.channel, token.last_step
+        if folding.parts == 2:
+            # "x" stands for I in one token, and for Q in the next.
+            samples = {"x": pipeline.select(token.last_part, samples["q"], samples["i"])}
+            sum_address, is_last = token.address, token.last_part
+        words = channels * folding.parts
         sum_range = any_in(state, len(design.rotation) + 1)
-        sums = StateRam(pipeline, "sums", dict.fromkeys("iq", sum_range), channels)
+        sums = StateRam(pipeline, "sums", dict.fromkeys(samples, sum_range), words)
         fields = [
             f"{side}{lane}_{part}"
-            for part in "iq"
+            for part in samples
             for lane in range(len(folding.lanes))
             for side in ("u" if lane == 0 and folding.steps == 1 else "uv")
         ]
         states = StateRam(
-            pipeline, "states", dict.fromkeys(fields, any_in(state)), channels * folding.steps
+            pipeline, "states", dict.fromkeys(fields, any_in(state)), words * folding.steps
         )
-        expected = sums.read(token.channel, token.fresh, 0)
+        expected = sums.read(sum_address, token.fresh, 0)
         operands = states.read(token.address, token.fresh, _STATE_READ_TIME)
         self.corrected: dict[str, Operand] = {}
         """The states that the read-outs take, by side, lane and part, such as "u0_i"."""
         terms = {}
-        for part, sample in zip("iq", token.sample, strict=True):
+        for part, sample in samples.items():
             expected[part], terms[part] = self._component(part, sample, expected[part], operands)
-        results = {name: self._output(name, terms["i"], terms["q"]) for name in design.outputs}
+        results = {name: self._output(name, terms) for name in design.outputs}
+        if folding.parts == 2:
+            results = self._paired(results)
 
         # Clocks from one sample of a channel until its next may start: one more than it takes to
         # write either RAM, counted from when that one is read.
-        last_token = (folding.steps - 1) * folding.interval
+        last_token = (folding.steps * folding.parts - 1) * folding.interval
         loop = 1 + max(
-            last_token + sums.write(token.channel, expected, token.last_step),
+            last_token + sums.write(sum_address, expected, token.last_step),
             states.write(token.address, operands) - _STATE_READ_TIME,
         )
         loop += -loop % folding.interval
         busy_clocks = last_token + folding.interval
-        allowed, latency = self.emit(token, results, token.last_step, clocks_per_sample=busy_clocks)
+        allowed, latency = self.emit(token, results, is_last, clocks_per_sample=busy_clocks)
         if folding.clocks > busy_clocks:
             allowed &= flow.pace(m, "sample", folding.clocks, token.started)
         if channels * folding.clocks < loop:
             # Two clocks early: one for the tally, and one from `started` to the first token.
-            done = pipeline.strobe(loop - last_token - 2, token.last_step)
+            done = pipeline.strobe(loop - last_token - 2, is_last)
             allowed &= tally(
                 m,
                 "idle_channels",
@@ -222,27 +277,53 @@ class ResonatorBank(Datapath):
             factor = self._coefficient(lane, f"{use}_{side}", operand.time)
             return pool.multiply(f"{use}_{field}", operand, factor)
 
-        def update(field: str, use: str, operand: Operand) -> None:
-            change = product(use, field, operand)
-            name = f"{field}_after_{use}"
-            states[field] = pipeline.requantise(name, change, formats["state"], onto=states[field])
+        def in_adders(use: str) -> dict[str, ShiftsAndAdds]:
+            own = {f: folding.lanes[lane][f"{use}_{side}"] for f, (side, lane) in fields.items()}
+            return {field: each for field, each in own.items() if isinstance(each, ShiftsAndAdds)}
+
+        def update(use: str, targets: Sequence[str], operand: Operand) -> None:
+            """Add a multiple of `operand` to each of the states `targets`."""
+            added = {field: each for field, each in in_adders(use).items() if field in targets}
+            rows = [[each] for each in added.values()]
+            sums = shift_add(pipeline, f"{use}_{targets[0]}", [operand], rows)
+            changes = dict(zip(added, sums, strict=True))
+            for field in targets:
+                change, is_negated = changes.get(field) or SignedSum(product(use, field, operand))
+                states[field] = pipeline.requantise(
+                    f"{field}_after_{use}",
+                    change,
+                    formats["state"],
+                    onto=states[field],
+                    subtract=is_negated,
+                )
 
         difference = pipeline.add(f"difference_{part}", sample, expected, subtract=True)
         innovation = pipeline.requantise(f"innovation_{part}", difference, formats["innovation"])
-        for field in fields:
-            update(field, "correction", innovation)
+        update("correction", list(fields), innovation)
         self.corrected |= {field: self._multiplicand(states[field]) for field in fields}
         resonators = [(f"u{field[1:]}", field) for field in fields if field[0] == "v"]
         for u, v in resonators:
-            update(u, "shear", self.corrected[v])
+            update("shear", [u], self.corrected[v])
         for u, v in resonators:
-            update(v, "shear", self._multiplicand(states[u]))
+            update("shear", [v], self._multiplicand(states[u]))
         uses = (f"{name}{kind}" for name in self._design.outputs for kind in ("", "_imaginary"))
+        added = {use: in_adders(use) for use in uses if f"{use}_u" in folding.lanes[0]}
         outputs = {
-            use: [product(use, field, self.corrected[field]) for field in fields]
-            for use in uses
-            if f"{use}_u" in folding.lanes[0]
+            use: [
+                product(use, field, self.corrected[field]) for field in fields if field not in own
+            ]
+            for use, own in added.items()
         }
+        # The read-outs are one matrix, so that they share adders.
+        rows = {
+            use: [own.get(field) for field in fields]
+            for use, own in added.items()
+            if any(each.constant for each in own.values()) or not outputs[use]
+        }
+        inputs = [self.corrected[field] for field in fields]
+        sums = shift_add(pipeline, f"readout_{part}", inputs, list(rows.values()))
+        for use, total in zip(rows, sums, strict=True):
+            outputs[use].append(total.resolved(pipeline, f"{use}_{part}"))
         pool.finish()
         summed = [states[field] for field in fields if field[0] == "u"]
         return self._total(f"expected_{part}", summed), outputs
@@ -268,12 +349,12 @@ class ResonatorBank(Datapath):
         )
 
     def _output(
-        self, name: str, of_i: Mapping[str, list[Operand]], of_q: Mapping[str, list[Operand]]
+        self, name: str, by_part: Mapping[str, Mapping[str, list[Operand]]]
     ) -> list[Operand]:
         """Sum and round one output, from the terms of the states' real and imaginary parts."""
         pipeline, imaginary = self.token.pipeline, f"{name}_imaginary"
         parts = []
-        for part, own, other in (("i", of_i, of_q), ("q", of_q, of_i)):
+        for (part, own), other in zip(by_part.items(), reversed([*by_part.values()]), strict=True):
             terms = own[name]
             if imaginary in other:
                 # Each state's complex product comes first, then each section's sum, with a lone DC
@@ -287,8 +368,17 @@ class ResonatorBank(Datapath):
             pipeline.requantise(
                 f"{name}_{part}", exact, self._design.outputs[name], when=self.token.last_step
             )
-            for part, exact in zip("iq", parts, strict=True)
+            for part, exact in zip(by_part, parts, strict=True)
         ]
+
+    def _paired(self, results: Mapping[str, list[Operand]]) -> dict[str, list[Operand]]:
+        """Where I and Q take turns: each output of the token before, and of this one."""
+        pipeline, time = self.token.pipeline, max(own.time for (own,) in results.values())
+        paired = {}
+        for name, (own,) in results.items():
+            late = replace(own, value=pipeline.at(own, time), time=time, hold=1)
+            paired[name] = [pipeline.latch(f"{name}_i", late, self.token.last_step), late]
+        return paired
 
     def _coefficient(self, lane: int, use: str, time: int) -> Operand:
         """One serves both I and Q."""

@@ -105,10 +105,15 @@ class DecisionDirected(Datapath):
     """
 
     def __init__(
-        self, design: FixedDecisionDirected, channels: int, clocks_per_sample: int
+        self,
+        design: FixedDecisionDirected,
+        channels: int,
+        clocks_per_sample: int,
+        *,
+        spare: int | None = None,
     ) -> None:
         super().__init__(design.formats["input"], design.outputs)
-        m, bank = self.module, ResonatorBank(design.bank, channels, clocks_per_sample)
+        m, bank = self.module, ResonatorBank(design.bank, channels, clocks_per_sample, spare=spare)
         clocks = bank.folding.clocks
         slicer, restorer = _Slicer(design, channels, clocks), _Restorer(design)
         self.contain({"slicer": slicer, "bank": bank, "restorer": restorer})

@@ -11,7 +11,7 @@ from fadecore.hdl.blocks import flow
 from fadecore.hdl.blocks.datapath import Datapath
 from fadecore.model.engines.resonator_bank.two_stage import FixedTwoStage
 
-from .bank import ResonatorBank, fold
+from .bank import ResonatorBank, fold, with_adders
 
 _SPARE_PLACES = 8
 """A FIFO needs 6 places for its own latency at full rate; two more cover the wait for a tick."""
@@ -24,11 +24,22 @@ class TwoStage(Datapath):
     waits in a FIFO for its prediction.
     """
 
-    def __init__(self, design: FixedTwoStage, channels: int, clocks_per_sample: int) -> None:
+    def __init__(
+        self,
+        design: FixedTwoStage,
+        channels: int,
+        clocks_per_sample: int,
+        *,
+        spare: int | None = None,
+    ) -> None:
         super().__init__(design.formats["input"], design.outputs)
-        m, first = self.module, ResonatorBank(design.first, channels, clocks_per_sample)
+        m, half = self.module, None if spare is None else spare // 2
+        first = ResonatorBank(design.first, channels, clocks_per_sample, spare=half)
         interval = first.folding.interval
         folding = fold(design.second, len(first.folding.lanes), interval)
+        if spare is not None:
+            folding = folding._replace(parts=first.folding.parts)
+            folding = with_adders(folding, spare - first.figures.multipliers)
         second = ResonatorBank(
             design.second, channels * design.decimation, clocks_per_sample, folding
         )
