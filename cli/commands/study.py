@@ -48,9 +48,12 @@ def study(options: Namespace) -> Report:
         for row in results["confirmation"]
         for scenario in [results["scenarios"][row["scenario"]]]
     ]
+    front = results["multiplier_front"]
+    trades = [(key, *(p[key] for p in front)) for key in ("max_multipliers", "dsps", "luts")]
     lines = [
         table([("", *points), *sizes]),
         "",
+        *([table(trades), ""] if front else []),
         table([("on fresh samples (dB)", "error", "loss", "at most", "limit"), *losses]),
         "",
         *(f"wrote {path}" for path in found.files),
@@ -60,5 +63,6 @@ def study(options: Namespace) -> Report:
             "FAIL: the limit cannot be met; this is the closest design. Relax limit or pins."
         )
     data = {key: results[key] for key in ("met", "family", "formats", "scenarios", "confirmation")}
+    data["multiplier_front"] = front
     data |= {"uniform": None, **points, "computed": found.computed, "files": found.files}
     return Report("\n".join(lines), data, found.warnings, found.met)

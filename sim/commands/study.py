@@ -28,6 +28,7 @@ from fadecore.sim.support.progress import log
 from fadecore.sim.word_length.analysis import analyse
 from fadecore.sim.word_length.evaluator import Evaluator, Loss
 from fadecore.sim.word_length.limits import error_limits
+from fadecore.sim.word_length.multiplier_front import multiplier_front, with_digit_loss
 from fadecore.sim.word_length.problem import Candidate, Problem, with_formats
 from fadecore.sim.word_length.report import points_csv, report_html
 from fadecore.sim.word_length.results import summarise
@@ -89,6 +90,7 @@ def study(
     cases = _scenarios(problem.start, scenarios, opened, samples, seed)
     warnings = cases[0].check(problem.start) if isinstance(cases[0], Recorded) else []
     limit = error_limits(problem.start, cases, max_loss_db, max_nmse_db)
+    problem = with_digit_loss(problem, cases, limit)
     place = None if folder is None else Path(folder)
     others = [
         Path(p)
@@ -112,6 +114,8 @@ def study(
         evaluator.price("costs", [uniform or winner])
         job = ("analysis", functools.partial(analyse, problem))
         ((analysis,),) = evaluator.results("analysis", [job], [winner])
+        trade = (f"front {target!r}", functools.partial(multiplier_front, problem, target))
+        ((front,),) = evaluator.results("DSPs against LUTs", [trade], [winner])
 
     met = search.is_within(winner) and bool(np.all(confirmation.upper <= limit))
     results = summarise(
@@ -123,6 +127,7 @@ def study(
         uniform=uniform,
         confirmation=confirmation,
         analysis=analysis,
+        multiplier_front=front,
     )
     chosen = problem.design(winner)
     files = _write(outputs, place, chosen, results) if place else []

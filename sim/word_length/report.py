@@ -12,6 +12,8 @@ from fadecore.sim.render import render
 from fadecore.sim.reports.plots import COLOURS, Plot
 
 _LEAST_SHOWN_DB = 1e-3
+_FEWEST_PLOTTED = 4
+"""A front with fewer points is only a table."""
 _LOSS_LABEL = "loss (dB), worst output and scenario"
 
 Results = Mapping[str, Any]
@@ -62,6 +64,8 @@ def report_html(results: Results) -> str:
         winner=results["points"][results["winner"]],
         uniform=None if results["uniform"] is None else results["points"][results["uniform"]],
         plots=[_front_plot(results), *plots],
+        multiplier_plot=len(results["multiplier_front"]) >= _FEWEST_PLOTTED
+        and _multiplier_plot(results),
         budget_plot=results["analysis"]["noise_budget"] and _budget_plot(results),
     )
 
@@ -110,6 +114,17 @@ def _front_plot(results: Results) -> Plot:
                     point["cost"]["area"], _worst(point)[0], marker, color=colour, ms=9, label=label
                 )
         _draw_limit(axes, results)
+    return plot
+
+
+def _multiplier_plot(results: Results) -> Plot:
+    front, winner = results["multiplier_front"], results["points"][results["winner"]]["cost"]
+    plot = Plot("DSPs against LUTs", "DSP blocks", "LUTs")
+    with plot.drawing(height=3.4) as axes:
+        dsps, luts = ([point[name] for point in front] for name in ("dsps", "luts"))
+        axes.plot(dsps, luts, "o-", color=COLOURS[0], label="by max_multipliers")
+        axes.plot(winner["dsps"], winner["luts"], "*", color=COLOURS[1], ms=12, label="winner")
+        axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     return plot
 
 

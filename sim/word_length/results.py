@@ -26,6 +26,7 @@ def summarise(
     uniform: Candidate | None,
     confirmation: Loss,
     analysis: dict[str, Any],
+    multiplier_front: list[dict[str, int]],
 ) -> dict[str, Any]:
     """Sweeps, "winner" and "uniform" refer to "points" by position."""
     problem, start = evaluator.problem, evaluator.problem.start
@@ -81,6 +82,7 @@ def summarise(
         "confirmation": loss_rows(confirmation),
         "uniform": uniform and position[uniform],
         "analysis": analysis,
+        "multiplier_front": multiplier_front,
         "sweeps": {
             kind: {
                 name: [[bits, position[c]] for bits, c in sweep.items()]
