@@ -21,6 +21,19 @@ def to_complex(components: Floats) -> Complexes:
     return np.ascontiguousarray(components).view(np.complex128)[..., 0]
 
 
+def all_finite(values: np.ndarray) -> bool:
+    """Whether there is no NaN or infinity."""
+    if values.dtype == np.complex128 and values.ndim and values.flags.c_contiguous:
+        values = values.view(np.float64)  # NumPy checks real values in vectors, but not complex
+    return bool(np.isfinite(values).all())
+
+
+def energy(values: np.ndarray) -> float:
+    """The sum of squared magnitudes. `np.vdot` would wake BLAS's threads, which then spin."""
+    parts = to_components(values).ravel()
+    return float(np.einsum("i,i", parts, parts))
+
+
 def frozen(values: ArrayLike, dtype: type, ndim: int) -> NDArray[Any]:
     """A read-only copy. Raises ValueError if the values are not finite `dtype`s in `ndim` axes."""
     given = np.asarray(values)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fadecore.model.arrays import Complexes, Floats, to_complex, to_components
+from fadecore.model.arrays import Complexes, Floats, all_finite, to_complex, to_components
 from fadecore.model.errors import InputError
 
 from .shape import StreamShape
@@ -35,7 +35,7 @@ class Model(ABC):
         if rows.ndim == 0 or (rows.shape[1:] or (1,)) != wanted:
             shape = ", ".join(map(str, ("time", *wanted)))
             raise InputError(f"expected samples of shape [{shape}]: {rows.shape}")
-        if not np.isfinite(rows).all():
+        if not all_finite(rows):
             raise InputError("the samples hold NaN or infinity: remove or replace them")
         values = to_components(rows).reshape(len(rows), self._channels, 2 * self._inputs)
         results = to_complex(self._process(values))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fadecore.model import Design, InputError
-from fadecore.model.arrays import Complexes, decibels, to_components
+from fadecore.model.arrays import Complexes, decibels, energy, to_components
 from fadecore.sim.recordings.recording import Recording
 
 _FAR_BELOW_DB = 18
@@ -39,7 +39,7 @@ class LevelWatch:
             is_outside = np.abs(parts) > self._full_scale
             self.clipped += int(np.count_nonzero(is_outside[..., 0] | is_outside[..., 1]))
         self._peak = max(self._peak, peak)
-        self._energy += float(np.vdot(parts, parts))
+        self._energy += energy(chunk)
 
     def warnings(self) -> list[str]:
         """Once all has been taken: what the input's format makes of its level."""

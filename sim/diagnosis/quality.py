@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fadecore.model.arrays import Complexes, Floats, Integers, decibels
+from fadecore.model.arrays import Complexes, Floats, Integers, decibels, energy
 
 from .expectation import Expectation, Measure
 from .pilots import PilotReader
@@ -142,9 +142,7 @@ class Meter:
             if (begin := self._starts[stretch] - start) >= len(pilots):
                 break
             part = slice(max(begin, 0), begin + self._stretch)
-            self._sums[:, stretch] += [
-                np.vdot(v[part], v[part]).real for v in (errors, held, pilots)
-            ]
+            self._sums[:, stretch] += [energy(v[part]) for v in (errors, held, pilots)]
 
     @property
     def level(self) -> float:

@@ -79,8 +79,12 @@ def open_recording(
     zero, divisor = _scaling(name, found, integers)
 
     def read(start: int, stop: int) -> Complexes:
-        with _naming(name):
-            parts = found.parts((slice(None), slice(start, stop))[not is_transposed :])
+        index = (slice(None), slice(start, stop))[not is_transposed :]
+        with _naming(name), np.errstate(invalid="ignore"):  # for a signalling NaN, as below
+            if found.complexes:
+                values = found.complexes(index)
+                return np.array(values.T if is_transposed else values, np.complex128, order="C")
+            parts = found.parts(index)
         real, imag = (part.T if is_transposed and part is not None else part for part in parts)
         assert real is not None
         real, imag = (real[:, ::2], real[:, 1::2]) if imag is None else (real, imag)

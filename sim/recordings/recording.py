@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fadecore.model import InputError
-from fadecore.model.arrays import Complexes
+from fadecore.model.arrays import Complexes, all_finite
 from fadecore.model.hardware import MAX_CHANNELS
 from fadecore.model.keys import Rule
 
@@ -79,7 +79,7 @@ class Recording:
         end = self.rows if end is None else end
         for start in range(first, end, rows):
             chunk = self.read(start, min(start + rows, end)).reshape(-1, self.channels)
-            if not np.isfinite(chunk).all():
+            if not all_finite(chunk):
                 row, channel = np.argwhere(~np.isfinite(chunk))[0]
                 raise InputError(
                     f"{self.name} holds NaN or infinity at row {start + row}, channel {channel}: "

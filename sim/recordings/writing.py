@@ -1,6 +1,7 @@
 """Writing a run's results a chunk at a time, in any format that has a writer."""
 
 import contextlib
+import os
 import tempfile
 from pathlib import Path
 from typing import IO
@@ -11,6 +12,8 @@ from fadecore.sim.support.files import Outputs, PathLike
 
 from .file_formats.base import ResultArray
 from .file_formats.registry import writer_for
+
+_BYTES_PER_WRITE_BACK = 1 << 25
 
 
 class ResultFile:
@@ -40,7 +43,7 @@ class ResultFile:
             outputs.write(companion, text)
         self._convert, self._staged = plan.convert, outputs.stage(plan.path)
         self._file: IO[bytes] = stack.enter_context(self._open_plain())
-        self._offset = self._file.write(plan.header)
+        self._offset, self._sent = self._file.write(plan.header), 0
 
     def _open_plain(self) -> IO[bytes]:
         if self._convert:
@@ -48,7 +51,13 @@ class ResultFile:
         return self._staged.open("rb+")
 
     def append(self, rows: np.ndarray) -> None:
-        self._file.write(np.asarray(rows, self._dtype).tobytes())
+        self._file.write(np.ascontiguousarray(rows, self._dtype).data)
+        waiting = self._file.tell() - self._sent
+        if waiting >= _BYTES_PER_WRITE_BACK and not self._convert and hasattr(os, "posix_fadvise"):
+            # This starts the disk on them, so that the final sync has little left to wait for.
+            with contextlib.suppress(OSError):
+                os.posix_fadvise(self._file.fileno(), self._sent, waiting, os.POSIX_FADV_DONTNEED)
+            self._sent += waiting
 
     def finish(self) -> np.ndarray:
         """Returns all the rows, memory-mapped."""

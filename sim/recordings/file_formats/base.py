@@ -51,6 +51,8 @@ class FileArray:
     """Any that it is read from besides the one named."""
     warnings: tuple[str, ...] = ()
     """Each is shown after the file's name and a colon, as a reader's errors are."""
+    complexes: Fetch | None = None
+    """Both `parts` at once, which is quicker, if the file lays them out as complex floats."""
 
     @classmethod
     def of(cls, fetch: Fetch, shape: tuple[int, ...], dtype: np.dtype[Any], **more: Any) -> Self:
@@ -67,6 +69,10 @@ class FileArray:
                 return values[fields[0]], values[fields[1]]
             return values.real, values.imag if dtype.kind == "c" else None
 
+        if dtype.kind == "c":
+            more["complexes"] = fetch
+        elif fields and fields == dtype.names and (both := _as_complex(dtype)) is not None:
+            more["complexes"] = lambda index: fetch(index).view(both)
         return cls(
             shape, dtype[0] if fields else dtype, bool(fields) or dtype.kind == "c", parts, **more
         )
@@ -79,6 +85,14 @@ class FileArray:
 def is_iq_record(dtype: np.dtype[Any]) -> bool:
     """Whether `dtype` has just two fields, each a real number."""
     return len(dtype.names or ()) == 2 and {dtype[0].kind, dtype[1].kind} <= set("iuf")
+
+
+def _as_complex(record: np.dtype[Any]) -> np.dtype[Any] | None:
+    """The complex type that has the layout of this record of two fields, if there is one."""
+    for part, both in (("f4", "c8"), ("f8", "c16")):
+        if record == np.dtype([(name, part) for name in record.names or ()]):
+            return np.dtype(both)
+    return None
 
 
 class ResultArray(NamedTuple):
