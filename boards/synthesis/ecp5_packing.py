@@ -1,9 +1,17 @@
 """Puts the ECP5's DSP blocks and block RAMs in their fast modes, which Yosys leaves undone."""
 
+import itertools
+
 from .netlist import Bit, Cell, Netlist, connect, setting
 from .packing import FlipFlop, Lut, Packer
+from .retiming import Logic, pull_registers
 
 _LUT = Lut("LUT4", "INIT", "ABCD", "Z")
+_LOGIC = {
+    "LUT4": Logic("Z"),
+    "PFUMX": Logic("Z", wired=("ALUT", "BLUT")),
+    "L6MUX21": Logic("Z", wired=("D0", "D1")),
+}
 
 
 def pack_registers(netlist: Netlist) -> None:
@@ -17,15 +25,30 @@ def pack_registers(netlist: Netlist) -> None:
         if clock := packer.absorb_outputs(dsp, [f"P{bit}" for bit in range(36)]):
             _register(dsp, "OUTPUT", clock)
     _avoid_read_before_write(netlist)
+    behind_logic = []
     for ram in netlist.of_type("DP16KD"):
         pins = ram["connections"]
         # At a width of 36, the read port B has the outputs of both sides.
         for sides in ["AB"] if setting(ram, "DATA_WIDTH_B") == 36 else ["A", "B"]:
-            controls = [pins.get(f"{control}{sides[-1]}") for control in ("CE", "RST")]
-            if controls == [["1"], ["0"]] and packer.absorb_outputs(ram, _outputs(sides)):
-                for side in sides:
-                    ram["parameters"][f"REGMODE_{side}"] = "OUTREG"
-                    connect(ram, f"OCE{side}", "1")
+            if [pins.get(f"{control}{sides[-1]}") for control in ("CE", "RST")] != [["1"], ["0"]]:
+                continue
+            if packer.absorb_outputs(ram, _outputs(sides)):
+                _register_outputs(ram, sides)
+            else:
+                behind_logic.append((ram, sides))
+    nets = [
+        [bit for port in _outputs(sides) for bit in ram["connections"].get(port, [])]
+        for ram, sides in behind_logic
+    ]
+    pulled = pull_registers(netlist, nets, _LOGIC, _flip_flop, "DI")
+    for ram, sides in itertools.compress(behind_logic, pulled):
+        _register_outputs(ram, sides)
+
+
+def _register_outputs(ram: Cell, sides: str) -> None:
+    for side in sides:
+        ram["parameters"][f"REGMODE_{side}"] = "OUTREG"
+        connect(ram, f"OCE{side}", "1")
 
 
 def _avoid_read_before_write(netlist: Netlist) -> None:

@@ -79,6 +79,8 @@ def cell_models(flow: Flow) -> str:
     """Verilog that models the flow's cells for simulation."""
     library = importlib.resources.files(_PACKAGES["yosys"]) / "share"
     texts = [library.joinpath(*name.split("/")).read_text("utf-8") for name in flow.cell_models]
+    # Icarus 11 cannot parse $error as an item of a generate block.
+    texts = [re.sub(r"(?m)(?<=else begin\n)\s*\$error\(.*\);$", "", text) for text in texts]
     if flow.own_cell_models:
         texts.append(_TEMPLATES.get_template(flow.own_cell_models).render())
     return "\n".join(["`define NO_ICE40_DEFAULT_ASSIGNMENTS", "`define NO_INCLUDES", *texts])

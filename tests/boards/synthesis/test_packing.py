@@ -3,9 +3,11 @@ import itertools
 
 import pytest
 
+from fadecore.boards.synthesis import ecp5_packing
 from fadecore.boards.synthesis.flows import ECP5_85F, ICE40_UP5K
 from fadecore.boards.synthesis.ice40_timing import PARTIAL_REGISTERS, PRODUCT_REGISTER
 from fadecore.boards.synthesis.netlist import Netlist
+from fadecore.boards.synthesis.retiming import pull_registers
 from fadecore.boards.synthesis.toolchain import cell_models
 from fadecore.boards.tools import call
 
@@ -90,7 +92,11 @@ def test_an_ice40_products_register_moves_after_the_sum_of_its_parts(tmp_path):
 def packed_and_compared(module, tmp_path):
     plain, moved = Netlist("plain", module), Netlist("moved", copy.deepcopy(module))
     ICE40_UP5K.pack_registers(moved)
-    sources = [BENCH, plain.to_verilog(), moved.to_verilog(), cell_models(ICE40_UP5K)]
+    return compared(plain, moved, ICE40_UP5K, tmp_path)
+
+
+def compared(plain, moved, flow, tmp_path):
+    sources = [BENCH, plain.to_verilog(), moved.to_verilog(), cell_models(flow)]
     (tmp_path / "all.v").write_text("\n".join(sources))
     call(["iverilog", "-g2012", "-s", "bench", "all.v"], tmp_path)
     # The first two clocks still show power-up values.
@@ -111,3 +117,35 @@ def test_an_ecp5_ram_reads_before_writing_only_where_a_port_does_both(write, is_
     ports = {"y": {"direction": "output", "bits": [10 if is_read else 11]}}
     ECP5_85F.pack_registers(Netlist("dut", {"cells": {"ram": ram}, "ports": ports}))
     assert ram["parameters"]["WRITEMODE_A"] == mode
+
+
+def ecp5_flip_flop(data, output, reset="0"):
+    parameters = {"CEMUX": "1 ", "CLKMUX": "CLK", "LSRMUX": "LSR", "REGSET": "RESET"}
+    return cell("TRELLIS_FF", "Q", parameters, CLK=[CLOCK], DI=[data], LSR=[reset], Q=[output])
+
+
+@pytest.mark.icarus
+@pytest.mark.parametrize("reset", ["0", CONTROL])
+def test_flip_flops_move_back_through_a_multiplexer_unless_one_has_a_reset(reset, tmp_path):
+    """The input a stands for a RAM's output. One half of each PFUMX does not depend on it."""
+    cells, nets, xor = {}, itertools.count(100), {"INIT": "0110" * 4}
+    for a, b, y in zip(A, B, Y, strict=False):
+        near, far, chosen = itertools.islice(nets, 3)
+        cells[f"near{y}"] = cell("LUT4", "Z", xor, A=[a], B=[y], C=["0"], D=["0"], Z=[near])
+        cells[f"far{y}"] = cell("LUT4", "Z", xor, A=[b], B=["0"], C=["0"], D=["0"], Z=[far])
+        cells[f"mux{y}"] = cell("PFUMX", "Z", ALUT=[near], BLUT=[far], C0=[CONTROL], Z=[chosen])
+        cells[f"to{y}"] = ecp5_flip_flop(chosen, y, reset if a == A[-1] else "0")
+    bits = {"clk": [CLOCK], "control": [CONTROL], "a": A, "b": B, "y": Y[:16] + ["0"] * 16}
+    ports = {n: {"direction": "output" if n == "y" else "input", "bits": bits[n]} for n in bits}
+    plain = Netlist("plain", {"cells": cells, "ports": ports})
+    moved = Netlist("moved", copy.deepcopy(plain.module))
+    early = [1000 + bit for bit in A]
+    moved.ports["a"]["bits"] = early
+    pulled = pull_registers(moved, [A], ecp5_packing._LOGIC, ecp5_packing._flip_flop, "DI")
+    assert pulled == [reset == "0"]
+    if pulled[0]:
+        moved.cells |= {f"ram{a}": ecp5_flip_flop(x, a) for x, a in zip(early, A, strict=True)}
+        assert moved.cells[f"mux{Y[0]}"]["connections"]["BLUT"] == [101]
+        compared(plain, moved, ECP5_85F, tmp_path)
+    else:
+        assert moved.cells == plain.cells
