@@ -64,6 +64,8 @@ class Family:
     dsp: DspShape
     ram_cells: tuple[RamCell, ...]
     lut_weights: LutWeights
+    needs_inverters: bool = False
+    """Whether the carry chain bypasses the LUTs, so that each subtracted bit takes one more."""
 
     def area(self, used: Resources) -> float:
         """The cost in LUTs: any resource is worth as many LUTs as the same share of the device."""
@@ -84,6 +86,7 @@ ICE40 = Family(
     dsp=DspShape(16, 16, slice_bits=16, least_product=11),
     ram_cells=tuple(RamCell(w, 4096 // w, 64, 1 if w == 16 else w, 1) for w in (2, 4, 8, 16)),
     lut_weights=LutWeights(0.96, 0.69, 0.14, 1.77, 0.86, 1.03, 22),
+    needs_inverters=True,
 )
 ECP5 = Family(
     name="ecp5",

@@ -9,12 +9,13 @@ is integers alone; `shift_add` builds the logic.
 import functools
 import heapq
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from fadecore.model.fixed_point.digits import signed_digits
 
 Matrix = tuple[tuple[int, ...], ...]
+_Digits = Callable[[int], list[tuple[int, int]]]
 
 
 class Term(NamedTuple):
@@ -50,14 +51,33 @@ def _pair(a: Term, b: Term) -> _Pair:
     return _Pair(a.node, b.node, b.shift - a.shift, a.sign * b.sign)
 
 
+def _adding_digits(code: int) -> list[tuple[int, int]]:
+    """As many digits as `signed_digits`, but with 2 + 1 in place of 4 - 1."""
+    digits = signed_digits(code)
+    for index in range(len(digits) - 1):
+        (shift, sign), above = digits[index : index + 2]
+        if above == (shift + 2, -sign):
+            digits[index : index + 2] = (shift, -sign), (shift + 1, -sign)
+    return digits
+
+
 @functools.lru_cache(maxsize=512)
 def adder_graph(matrix: Matrix, arrivals: tuple[int, ...] = ()) -> AdderGraph:
     """A graph for `matrix` [output][input], no deeper than its deepest row has to be.
 
     In a pipeline, depth is latency and registers. `arrivals` is the depth that each input has
     already; 0 if left out.
+
+    It tries two forms of the digits. Between equals it takes the one with fewer subtractions, for
+    which an iCE40 needs inverters.
     """
-    search = _Search(matrix, arrivals or (0,) * len(matrix[0]))
+    arrivals = arrivals or (0,) * len(matrix[0])
+    graphs = (_solve(matrix, arrivals, digits) for digits in (_adding_digits, signed_digits))
+    return min(graphs, key=lambda g: (len(g.adders), sum(b.sign < 0 for _, b in g.adders)))
+
+
+def _solve(matrix: Matrix, arrivals: tuple[int, ...], digits: _Digits) -> AdderGraph:
+    search = _Search(matrix, arrivals, digits)
     search.share()
     outputs = tuple(search.total(row) for row in search.rows)
     return AdderGraph(tuple(search.adders), outputs, tuple(search.factors), tuple(search.depths))
@@ -66,7 +86,7 @@ def adder_graph(matrix: Matrix, arrivals: tuple[int, ...] = ()) -> AdderGraph:
 class _Search:
     """Each row's terms, the adders so far, and how often each pair of terms occurs."""
 
-    def __init__(self, matrix: Matrix, arrivals: tuple[int, ...]) -> None:
+    def __init__(self, matrix: Matrix, arrivals: tuple[int, ...], digits: _Digits) -> None:
         inputs = range(len(arrivals))
         self.adders: list[tuple[Term, Term]] = []
         self.factors = [tuple(int(n == own) for n in inputs) for own in inputs]
@@ -77,7 +97,7 @@ class _Search:
         self._repeated: set[_Pair] = set()
         for row, codes in zip(self.rows, matrix, strict=True):
             for node, code in enumerate(codes):
-                for shift, sign in signed_digits(code):
+                for shift, sign in digits(code):
                     self._insert(row, Term(node, shift, sign))
         # By Kraft's inequality, a tree of depth d can sum terms whose 2**depth add up to 2**d.
         self._capacity = 1 << (max(map(self._load, self.rows)) - 1).bit_length()

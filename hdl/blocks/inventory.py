@@ -38,6 +38,8 @@ class Inventory:
     register_bits: int = 0
     """Outside the multipliers."""
     counter_bits: int = 0
+    inverted_bits: int = 0
+    """What the products that are made of shifts and adds subtract."""
 
     def __iadd__(self, other: "Inventory") -> "Inventory":
         for name, value in vars(other).items():

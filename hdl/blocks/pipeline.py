@@ -25,6 +25,8 @@ from .inventory import Inventory, Rom
 
 _FLAGS_PER_GATE = 4
 """The inputs of a LUT, so that gathering the saturation flags is one level in each clock."""
+_LARGEST_ROM_IN_LUTS = 2048
+"""In bits. Synthesis for the ECP5 puts a larger one into block RAM."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,9 +220,13 @@ class Pipeline:
         rom = _Table(shape_for(low, high), codes)
         self.m.submodules[self.name(name)] = rom
         self.inventory.roms.append(Rom(shape_for(low, high).width, tuple(codes)))
-        port, asked = rom.read_port(), max(index.time, time - 1)
+        # A block RAM is fast only with its output register, so ask a clock earlier if there is one.
+        is_large = shape_for(low, high).width * len(codes) > _LARGEST_ROM_IN_LUTS
+        is_early = is_large and self.interval == 1 and index.time <= time - 2
+        port, asked = rom.read_port(), max(index.time, time - 1 - is_early)
         self.m.d.comb += [port.addr.eq(self.at(index, asked)), port.en.eq(self.tick(asked))]
-        return Operand(port.data, low, high, fraction, asked + 1, self.interval)
+        code = Operand(port.data, low, high, fraction, asked + 1, self.interval)
+        return self.register_always(f"{name}_read", code) if is_early else code
 
     def add(
         self,
@@ -292,6 +298,7 @@ class Pipeline:
         if onto is not None and half:
             onto, half = self._with_half(onto, fraction, half, operand.time)
         if onto is not None:
+            self.inventory.inverted_bits += operand.shape.width * subtract
             operand = self.add(f"{name}_sum", onto, operand, subtract=subtract)
         if half:
             operand = self.add(f"{name}_rounded", operand, constant(half, fraction))

@@ -60,6 +60,7 @@ def shift_add(
         ends = [sorted((k * x.low, k * x.high)) for k, x in zip(factors, inputs, strict=True)]
         bounds = sum(low for low, _ in ends), sum(high for _, high in ends)
         terms = shifted(a, time), shifted(b, time)
+        pipeline.inventory.inverted_bits += nodes[b.node].shape.width * (b.sign < 0)
         nodes.append(pipeline.add(f"{name}_adder", *terms, subtract=b.sign < 0, bounds=bounds))
 
     return [

@@ -21,9 +21,9 @@ from fadecore.hdl.blocks.counters import count
 from fadecore.hdl.blocks.datapath import complex_layout, stream_of
 from fadecore.hdl.blocks.pipeline import Operand, shifted
 from fadecore.hdl.engines.microcode.float_processor import FloatProcessor
-from fadecore.hdl.engines.resonator_bank.bank import (
+from fadecore.hdl.engines.resonator_bank.bank import ResonatorBank
+from fadecore.hdl.engines.resonator_bank.folding import (
     Lane,
-    ResonatorBank,
     by_side,
     choose_folding,
     constant_lane,

@@ -11,7 +11,8 @@ from fadecore.hdl.blocks import flow
 from fadecore.hdl.blocks.datapath import Datapath
 from fadecore.model.engines.resonator_bank.two_stage import FixedTwoStage
 
-from .bank import ResonatorBank, fold, with_adders
+from .bank import ResonatorBank
+from .folding import fold, with_adders
 
 _SPARE_PLACES = 8
 """A FIFO needs 6 places for its own latency at full rate; two more cover the wait for a tick."""
