@@ -34,7 +34,8 @@ BEM = (
 )
 SHORT = {"input": 12, "innovation": 14, "state": 16, "rotation": 5, "gain": 5}
 
-# The channel and estimator, channels, clocks per sample, other estimator keys, and formats.
+# The channel and estimator, channels, clocks per sample, other estimator keys, formats,
+# and perhaps max_multipliers.
 FITTED = [
     (TRACKER, 64, 1, {"sections": 3}, {}),
     (TRACKER, 64, 16, {}, {}),
@@ -52,18 +53,22 @@ HELD_OUT = [
     (TRACKER, 200, 6, {}, {"rounding": "half-even"}),
     (SPLINE, 100, 2, {"pilot_spacing": 14, "future": 1}, {"input": 14}),
     (SPLINE, 8, 1, {"pilot_spacing": 3}, {"input": 10, "phases": 9, "prefilter": 9}),
+    (TRACKER, 64, 1, {"sections": 3}, {}, 0),
+    (TRACKER, 64, 2, {}, {"state": 16}, 4),
+    (SPLINE, 64, 1, {}, {}, 8),
 ]
 
 
 def designed(case: tuple) -> Design:
-    (channel, estimator), channels, clocks, keys, formats = case
+    (channel, estimator), channels, clocks, keys, formats, *limit = case
     rate = channel["symbol_rate"] * keys.get("pilot_spacing", 8) / 8
     return design(
         {
             "name": "core",
             "channel": channel | {"symbol_rate": rate},
             "estimator": estimator | keys,
-            "hardware": {"channels": channels, "clocks_per_sample": clocks},
+            "hardware": {"channels": channels, "clocks_per_sample": clocks}
+            | ({"max_multipliers": limit[0]} if limit else {}),
             "formats": formats,
         }
     )
@@ -76,9 +81,8 @@ def synthesised(flow: Flow, verilog: str) -> Resources:
         (folder / "used").write_text(json.dumps(used))
         return folder / "used"
 
-    packing = [
-        path.read_bytes() for path in sorted(Path(synthesis.__path__[0]).glob("*packing.py"))
-    ]
+    sources = sorted(Path(synthesis.__path__[0]).glob("*.py"))
+    packing = [path.read_bytes() for path in sources if path.stem.endswith(("packing", "retiming"))]
     key = digest(flow.synthesis, repr(flow.cells), *packing, verilog)
     return Resources(*json.loads(cached("synthesis", key, synthesise).read_text()))
 

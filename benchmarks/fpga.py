@@ -16,12 +16,15 @@ from fadecore.sim import build
 
 SEEDS = (1, 2, 3)
 EXAMPLES = Path(__file__).parent.parent / "examples"
-# The label, the example, its clocks per sample, the target, and the clock to ask for.
+# The label, the example, its clocks per sample, the target, the clock to ask for, and perhaps
+# max_multipliers.
 CORES = [
     ("ecp5 tracker, 1 clock", "tracker", 1, {"family": "ecp5"}, 122.88),
+    ("ecp5 adders, 1 clock", "tracker", 1, {"family": "ecp5"}, 122.88, 0),
     ("ecp5 tracker, 16 clocks", "tracker", 16, {"family": "ecp5"}, 122.88),
     ("ecp5 spline, 1 clock", "cubic-spline", 1, {"family": "ecp5"}, 150),
     ("icebreaker tracker, 48 clocks", "tracker", 48, {"board": "icebreaker"}, 40),
+    ("icebreaker adders, 2 clocks", "tracker", 2, {"board": "icebreaker"}, 36, 0),
     ("icebreaker spline, 4 clocks", "cubic-spline", 4, {"board": "icebreaker"}, 40),
     ("xilinx7 tracker, 1 clock", "tracker", 1, {"family": "xilinx7"}, None),
     ("xilinx7 spline, 1 clock", "cubic-spline", 1, {"family": "xilinx7"}, None),
@@ -63,10 +66,11 @@ def main() -> int:
                 used = list(mac.resources)
                 mac.add_harness(ports)
                 show(label, used, [round(routing.mhz, 2) for routing in mac.route(mhz, SEEDS)])
-    for label, example, clocks, target, mhz in CORES:
+    for label, example, clocks, target, mhz, *limit in CORES:
         if is_chosen(label):
             spec = tomllib.loads((EXAMPLES / f"{example}.toml").read_text())
             spec["hardware"]["clocks_per_sample"] = clocks
+            spec["hardware"] |= {"max_multipliers": limit[0]} if limit else {}
             with tempfile.TemporaryDirectory() as folder:
                 built = build(spec, folder, clock_mhz=mhz, seeds=SEEDS, **target)
             results = built.results
