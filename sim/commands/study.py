@@ -25,6 +25,7 @@ from fadecore.sim.support.executor import start_workers
 from fadecore.sim.support.files import Outputs, PathLike, source_files
 from fadecore.sim.support.journal import Journal
 from fadecore.sim.support.progress import log
+from fadecore.sim.word_length import measuring, replay
 from fadecore.sim.word_length.analysis import analyse
 from fadecore.sim.word_length.evaluator import Evaluator, Loss
 from fadecore.sim.word_length.limits import error_limits
@@ -100,10 +101,11 @@ def study(
     outputs = Outputs(force=force, inputs=[*source_files(source), *others])
     outputs.reserve(place, ("spec.toml", *_REPORTS))
 
-    with start_workers(workers, scheduler) as pool:
+    with start_workers(workers, scheduler) as pool, replay.kept():
         journal = Journal(place and place / "checkpoint.jsonl", force=force)
         if journal.values:
             log.info("resuming with the %d results of the checkpoint", len(journal.values))
+        pool.warm_up(functools.partial(measuring.prepare, problem, cases))
         evaluator = Evaluator(problem, cases, target, pool, journal)
         log.info("sweeping word lengths")
         sweeps = sweep(evaluator, limit)
@@ -113,9 +115,8 @@ def study(
         uniform = search.best_uniform()
         evaluator.price("costs", [uniform or winner])
         job = ("analysis", functools.partial(analyse, problem))
-        ((analysis,),) = evaluator.results("analysis", [job], [winner])
         trade = (f"front {target!r}", functools.partial(multiplier_front, problem, target))
-        ((front,),) = evaluator.results("DSPs against LUTs", [trade], [winner])
+        ((analysis, front),) = evaluator.results("analysis", [job, trade], [winner])
 
     met = search.is_within(winner) and bool(np.all(confirmation.upper <= limit))
     results = summarise(

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from typing import TypeVar
 
 from fadecore.model import InputError, ToolError
@@ -22,6 +22,7 @@ class Workers:
 
     def __init__(self, executor: Executor | None, count: int) -> None:
         self._executor, self.count = executor, count
+        self._warming: list[Future[object]] = []  # Dask drops a task once its future is freed
 
     def run(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[tuple[int, Result]]:
         """Each task's position and result, in the order in which they finish."""
@@ -40,6 +41,14 @@ class Workers:
         finally:
             for future in futures:
                 future.cancel()
+
+    def warm_up(self, task: Callable[[], object]) -> None:
+        """Let each worker start on `task`, which fills its caches. Nothing waits for the result.
+
+        Otherwise a worker loads its libraries only when a stage is wide enough to reach it.
+        """
+        if self._executor is not None:
+            self._warming = [self._executor.submit(_on_one_thread, task) for _ in range(self.count)]
 
     def gather(self, tasks: Sequence[Callable[[], Result]], doing: str, unit: str) -> list[Result]:
         """The results in the tasks' order, with progress shown."""

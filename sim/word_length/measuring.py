@@ -14,6 +14,7 @@ from fadecore.model import InputError
 from fadecore.model.arrays import to_components
 
 from .problem import Candidate, Problem
+from .replay import replayed
 from .scenarios import GROUPS, Scenario, squared_error
 
 CONFIDENCE = 0.95
@@ -30,22 +31,21 @@ def measure(
     for candidate in candidates:
         with contextlib.suppress(InputError):
             designs[candidate] = problem.design(candidate).fixed
-    shape = (len(problem.start.shape.horizons), GROUPS)
-    baseline, errors = np.zeros(shape), {candidate: np.zeros(shape) for candidate in designs}
-    input_formats = {candidate: tuple(d.inputs.values()) for candidate, d in designs.items()}
-    by_inputs = {input_formats[candidate]: fixed for candidate, fixed in designs.items()}
+    names = problem.start.shape.horizons
+    baseline = np.zeros((len(names), GROUPS))
+    errors = {candidate: np.zeros_like(baseline) for candidate in designs}
     models: dict[Candidate, Any] = {}
-    for chunk in scenario.chunks(problem.start, trial) if designs else ():
-        values = to_components(chunk.inputs).reshape(*chunk.inputs.shape[:2], -1)
-        inputs = {words: fixed.encode(values) for words, fixed in by_inputs.items()}
-        models = models or {c: fixed.model(values.shape[1]) for c, fixed in designs.items()}
-        codes = {c: models[c].process_codes(inputs[input_formats[c]]) for c in designs}
-        if (scoring := chunk.scoring) is None:
-            continue
-        baseline += scoring.by_group(scoring.baseline)
-        for candidate, fixed in designs.items():
-            error = squared_error(fixed.decode(codes[candidate])[: shape[0]], scoring.targets)
-            errors[candidate] += scoring.by_group(error + scoring.unseen * scoring.baseline)
+    for inputs, scoring in replayed(scenario, problem.start, trial) if designs else ():
+        models = models or {c: fixed.model(inputs.shape[1]) for c, fixed in designs.items()}
+        if scoring is not None:
+            baseline += scoring.by_group(scoring.baseline)
+        # Each candidate's outputs are scored while they are still in the processor's cache.
+        for candidate, model in models.items():
+            outputs = model.process(inputs)
+            if scoring is not None:
+                pairs = zip(names, scoring.targets, strict=True)
+                error = np.array([squared_error(to_components(outputs[n]), t) for n, t in pairs])
+                errors[candidate] += scoring.by_group(error + scoring.unseen * scoring.baseline)
 
     def summary(candidate: Candidate) -> dict[str, Any]:
         ratio = errors[candidate].sum(axis=1) / baseline.sum(axis=1)
@@ -58,6 +58,12 @@ def measure(
         }
 
     return [summary(candidate) if candidate in designs else None for candidate in candidates]
+
+
+def prepare(problem: Problem, scenarios: Sequence[Scenario]) -> None:
+    """Make the samples that `measure` will need in this process."""
+    for scenario in scenarios:
+        replayed(scenario, problem.start, 0)
 
 
 def price(problem: Problem, family: Family, candidates: Sequence[Candidate]) -> list[list[int]]:

@@ -22,7 +22,8 @@ def test_the_margin_is_students_two_sided_interval():
     """Silence gives zeros, so each group's error is the power of its targets."""
     targets = np.random.default_rng(0).normal(size=(2, 5, GROUPS, 2))
     scoring = Scoring(targets, np.full((2, GROUPS), 4.0), 0, np.arange(GROUPS))
-    silence = SimpleNamespace(chunks=lambda *_: [Chunk(np.zeros((5, GROUPS), complex), scoring)])
+    chunk = Chunk(np.zeros((5, GROUPS), complex), scoring)
+    silence = SimpleNamespace(identity="silence", channel=None, chunks=lambda *_: [chunk])
     result = measured(designed(small_tracker_spec()), silence)
     ratios = np.sum(targets**2, axis=(1, 3)) / 4
     low, high = stats.ttest_1samp(ratios, 0, axis=1).confidence_interval(0.95)
