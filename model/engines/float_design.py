@@ -12,6 +12,7 @@ from fadecore.model.channels.channel import Channel
 from fadecore.model.channels.fading import Continuation, Fading, Link
 
 from .models import Model
+from .settings import Script
 from .shape import StreamShape
 
 
@@ -112,6 +113,15 @@ class FloatDesign(ABC):
     def link(self, channel: Channel, channels: int = 1, *, seed: int = 0) -> Link:
         """A generator of the true channel, and of the input that this design gets from it."""
         return Link(Fading(channel, channels, seed=seed), self.shape.input_rows)
+
+    @property
+    def narrowest_row(self) -> int | None:
+        """If rows are ragged, a width that makes short tests."""
+        return None
+
+    def usual_script(self, channels: int) -> Script:
+        """The settings that `link` sends with, and that a new model has, for rows this wide."""
+        return Script()
 
     def continuation(self) -> Continuation:
         """What flushes this design's delay at the end of a recording."""

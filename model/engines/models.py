@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from fadecore.model.arrays import Complexes, Floats, all_finite, to_complex, to_components
 from fadecore.model.errors import InputError
 
+from .settings import Script
 from .shape import StreamShape
 
 
@@ -15,7 +16,7 @@ class Model(ABC):
     """A running estimator. It keeps its state, so the input may be cut into any chunks."""
 
     def __init__(self, shape: StreamShape, channels: int) -> None:
-        if shape.subcarriers not in (None, channels):
+        if not shape.takes(channels):
             raise InputError(f"this design takes {shape.subcarriers} subcarriers, not {channels}")
         self._outputs = tuple(shape.outputs)
         self._real = shape.real_outputs
@@ -23,6 +24,8 @@ class Model(ABC):
         self._channels = channels
         self.status: dict[str, Floats] = {}
         """Each measurement's values during the latest call, if the design makes any."""
+        self.script = Script()
+        """The settings that it sends itself as the rows come. Replace it before the first."""
 
     def process(self, samples: ArrayLike) -> dict[str, Complexes]:
         """Take complex rows, `[time]` or `[time, channel]`; return each output's rows by name.

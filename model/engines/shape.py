@@ -28,6 +28,8 @@ class Pilots:
     first: int = 0
     subcarriers: tuple[int, ...] | None = None
     has_decisions: bool = False
+    places: tuple[tuple[int, ...], ...] | None = None
+    """Where the subcarriers differ from symbol to symbol: those of each of the period's."""
 
     @property
     def spacing(self) -> int | None:
@@ -42,6 +44,8 @@ class Pilots:
 
     def in_row(self, symbol: int, channels: int) -> np.ndarray:
         """Whether each of one symbol's `channels` is a pilot."""
+        if self.places is not None:
+            return np.isin(np.arange(channels), self.places[symbol % self.period])
         on_grid = np.isin(np.arange(channels), self.subcarriers or range(channels))
         return on_grid & self.in_symbols(symbol)
 
@@ -65,7 +69,7 @@ class StreamShape:
     """A row is one symbol of every channel. Each batch of `rows_in` rows yields `rows_out`."""
 
     estimates: Mapping[str, Estimate]
-    """Any number, by name; each has the format of that name. The first is "estimate"."""
+    """Any number, by name. The first is "estimate", whose format those of other ports share."""
     side_outputs: Mapping[str, Sample] = dataclasses.field(default_factory=dict)
     """What shares an output beat with the estimates, and has no predicted error."""
     side_inputs: tuple[str, ...] = ()
@@ -82,10 +86,15 @@ class StreamShape:
     is_blockwise: bool = False
     """Whether outputs wait for a batch's last sample. If not, each sample has one at once."""
 
+    is_ragged: bool = False
+    """Whether a row may be narrower than `subcarriers`. It then ends at `tlast`."""
+    is_paced: bool = True
+    """Whether rate and latency are exact. If a program sets the pace, they are upper limits."""
+
     @property
     def horizons(self) -> dict[str, int]:
-        """The symbols that each estimate looks ahead."""
-        return {name: estimate.horizon for name, estimate in self.estimates.items()}
+        """The symbols that each estimate looks ahead. Port 0 stands for all, in errors too."""
+        return {name: each.horizon for name, each in self.estimates.items() if not each.port}
 
     @property
     def ports(self) -> int:
@@ -100,7 +109,8 @@ class StreamShape:
     @property
     def outputs(self) -> dict[str, Sample]:
         """All of an output beat, in order."""
-        return {name: Sample(name) for name in self.estimates} | dict(self.side_outputs)
+        estimates = {n: Sample("estimate" if e.port else n) for n, e in self.estimates.items()}
+        return estimates | dict(self.side_outputs)
 
     @property
     def real_outputs(self) -> frozenset[str]:
@@ -133,6 +143,11 @@ class StreamShape:
     def row_width(self, channels: int) -> int:
         """`channels` if the design takes any number, and otherwise the number that it takes."""
         return self.subcarriers or channels
+
+    def takes(self, channels: int) -> bool:
+        """Whether a row may have this many samples."""
+        most = self.row_width(channels)
+        return channels == most or (self.is_ragged and channels < most)
 
     def input_rows(self, symbols: Complexes) -> Complexes:
         """Those of `symbols`, [symbol, channel] in whole batches, that are input rows."""
