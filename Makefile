@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test test-slow lint bench clean
+.PHONY: setup demo test test-slow lint bench soak clean
 
 setup: .venv/ready
 
@@ -33,6 +33,10 @@ lint: setup
 
 bench: setup
 	$(BIN)/python benchmarks/speed.py
+
+# Hours long, and so not in CI. It resumes; `make soak SOAK=--help` lists its options.
+soak: setup
+	PYTHONPATH=tests $(BIN)/python -m soak $(SOAK)
 
 clean:
 	rm -rf build dist *.egg-info

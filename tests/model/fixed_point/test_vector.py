@@ -11,7 +11,9 @@ from fadecore.model.fixed_point.formats import ROUNDINGS
 from fadecore.model.fixed_point.kernels import resonator_bank
 from fadecore.model.fixed_point.requantise import Requantiser
 from fadecore.model.fixed_point.vector import bank as vector_bank
+from fadecore.model.fixed_point.vector import jit
 from fadecore.model.fixed_point.vector.bank import LANES, VectorBank
+from fadecore.model.fixed_point.vector.bank_code import bank_kernel
 from fadecore.model.fixed_point.vector.sums import Sum, fit
 from fadecore.model.threads import one_thread, share_out
 
@@ -134,3 +136,16 @@ def test_the_thread_count_is_limited(monkeypatch):
     monkeypatch.setenv("FADECORE_THREADS", "0")
     with pytest.raises(InputError, match="FADECORE_THREADS"):
         shares(9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lanes", LANES)
+def test_the_oldest_processor_of_this_kind_gives_the_same_bits(tracker, monkeypatch, lanes):
+    """Without its features, LLVM makes masks, roundings and fused products of other means."""
+    jit._processor()  # it also starts LLVM
+    monkeypatch.setattr(jit, "_processor", lambda: ("", ""))
+    monkeypatch.setattr(vector_bank, "bank_kernel", bank_kernel.__wrapped__)
+    codes = harsh_codes(tracker, 10)
+    assert_same(start(tracker, 10, [lanes]), tracker, codes)
+    values, _ = start(tracker, 10, [lanes]).run(tracker.formats["input"].decode(codes))
+    np.testing.assert_array_equal(values, tracker.decode(plain(tracker, codes)[0]))

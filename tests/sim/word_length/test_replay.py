@@ -3,6 +3,7 @@ import tempfile
 
 import pytest
 
+from fadecore.model.threads import one_thread
 from fadecore.sim.word_length import replay
 from fadecore.sim.word_length.scenarios import Synthetic
 
@@ -19,7 +20,7 @@ def passes(monkeypatch):
         return chunks(*arguments)
 
     monkeypatch.setattr(Synthetic, "chunks", counted)
-    with replay.kept():
+    with replay.kept(), one_thread():  # as in a worker
         yield made
 
 
