@@ -56,8 +56,8 @@ def multiplier_front(
 ) -> list[list[dict[str, int]]]:
     """For each candidate, its cost at some values of `max_multipliers`, the lowest first.
 
-    All of its points have the same coefficients and words, and so the same loss. There are none
-    if no product can be made of shifts and adds.
+    All of its points have the same coefficients and words, and so the same loss. Each takes
+    fewer LUTs than the one before. There are none if no product can be made of shifts and adds.
     """
     return [_front(problem.design(candidate), family) for candidate in candidates]
 
@@ -76,6 +76,8 @@ def _front(design: Design, family: Family) -> list[dict[str, int]]:
         {"max_multipliers": leanest.multipliers + spare}
         | {**cost._asdict(), "area": round(family.area(cost))}
         for spare, cost in costs.items()
+        # A multiplier can cost more LUTs than it saves, where it takes a term out of a shared sum.
+        if all(cost.luts < other.luts for fewer, other in costs.items() if fewer < spare)
     ]
 
 

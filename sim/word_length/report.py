@@ -12,8 +12,8 @@ from fadecore.sim.render import render
 from fadecore.sim.reports.plots import COLOURS, Plot
 
 _LEAST_SHOWN_DB = 1e-3
-_FEWEST_PLOTTED = 4
-"""A front with fewer points is only a table."""
+_LEAST_PLOTTED_DSPS = 8
+"""A front that spans fewer DSP blocks is only a table."""
 _LOSS_LABEL = "loss (dB), worst output and scenario"
 
 Results = Mapping[str, Any]
@@ -64,8 +64,7 @@ def report_html(results: Results) -> str:
         winner=results["points"][results["winner"]],
         uniform=None if results["uniform"] is None else results["points"][results["uniform"]],
         plots=[_front_plot(results), *plots],
-        multiplier_plot=len(results["multiplier_front"]) >= _FEWEST_PLOTTED
-        and _multiplier_plot(results),
+        multiplier_plot=_multiplier_plot(results),
         budget_plot=results["analysis"]["noise_budget"] and _budget_plot(results),
     )
 
@@ -117,8 +116,10 @@ def _front_plot(results: Results) -> Plot:
     return plot
 
 
-def _multiplier_plot(results: Results) -> Plot:
+def _multiplier_plot(results: Results) -> Plot | None:
     front, winner = results["multiplier_front"], results["points"][results["winner"]]["cost"]
+    if not front or front[-1]["dsps"] - front[0]["dsps"] < _LEAST_PLOTTED_DSPS:
+        return None
     plot = Plot("DSPs against LUTs", "DSP blocks", "LUTs")
     with plot.drawing(height=3.4) as axes:
         dsps, luts = ([point[name] for point in front] for name in ("dsps", "luts"))

@@ -92,7 +92,7 @@ class ResonatorBank(Datapath):
         # Each u is ready a whole shear before its v. With a RAM of their own they need not wait for
         # it in flip-flops, which are what a small device runs out of.
         groups = {"states": fields}
-        if folding.has_adders and len(design.rotation):
+        if folding.has_adders:
             groups = {f"{side}_states": [f for f in fields if f[0] == side] for side in "uv"}
         states = [
             StateRam(pipeline, name, dict.fromkeys(own, any_in(state)), words * folding.steps)

@@ -394,17 +394,19 @@ def test_without_dask_the_extra_is_named(monkeypatch):
 
 @pytest.mark.slow
 def test_a_study_without_multipliers_keeps_its_limit_and_plots_the_front(tmp_path):
-    spec = small_tracker_spec(horizon=0, hardware={"channels": 16, "max_multipliers": 0})
+    spec = small_tracker_spec(hardware={"channels": 16, "max_multipliers": 0})
     found = study(spec, tmp_path, **QUICK)
     chosen, front = design(tmp_path / "spec.toml"), found.results["multiplier_front"]
     assert found.met
     assert chosen.to_json()["fixed"] == found.design.to_json()["fixed"]
     assert chosen.spec.hardware.digit_loss_db == 0.06
-    assert loss_db(chosen)[0] <= 0.2
+    assert loss_db(chosen).max() <= 0.2
     winner = found.results["points"][found.results["winner"]]["cost"]
     assert front[0] == {"max_multipliers": 0, **winner}
-    assert 0 == front[0]["dsps"] < front[1]["dsps"] < front[-1]["dsps"]
-    assert front[0]["luts"] > front[-1]["luts"]
+    assert winner["dsps"] == 0
+    for fewer, more in itertools.pairwise(front):
+        assert fewer["dsps"] < more["dsps"]
+        assert fewer["luts"] > more["luts"]
     assert (tmp_path / "report.html").read_text().count("<svg") == 6
 
 
