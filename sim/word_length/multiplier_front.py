@@ -14,7 +14,7 @@ from fadecore.model.arrays import Floats, decibels
 from fadecore.model.word_lengths import choose_formats
 
 from .problem import Candidate, Problem
-from .scenarios import Scenario
+from .scenarios import Recorded, Scenario
 
 _DIGIT_SHARES = (0.3, 0.1, 0.03)
 """Of the tightest limit, in dB: what saving digits may cost, in the order to try."""
@@ -40,6 +40,9 @@ def with_digit_loss(problem: Problem, scenarios: Sequence[Scenario], limit: Floa
         spec = _with_hardware(start, digit_loss_db=float(f"{loss_db:.2g}")).spec
         return Design(spec, start.reference, choose_formats(spec, start.reference))
 
+    # On a recording all distance from floating point counts, even that of a loop that is as good.
+    if any(isinstance(scenario, Recorded) for scenario in scenarios):
+        return dataclasses.replace(problem, start=allowing(0))
     # Digits are chosen on the spec's channel, and may cost more on another.
     channels = [scenario.channel for scenario in scenarios]
     exact = np.array([start.reference.predicted_error(channel) for channel in channels])

@@ -5,9 +5,12 @@ import re
 import numpy as np
 import pytest
 
+from fadecore.boards.synthesis.cost import estimate
+from fadecore.boards.synthesis.families import ICE40
 from fadecore.hdl.core import measure
 from fadecore.model import InputError
 from fadecore.sim.checks import stimulus
+from fadecore.sim.commands.build_advice import overfull
 from fadecore.sim.generated import GeneratedCore
 
 from full_rate import assert_exact_and_on_time
@@ -89,3 +92,15 @@ def test_weights_from_a_table_are_refused_with_settings_that_work():
 def test_a_loss_for_digits_needs_a_limit():
     with pytest.raises(InputError, match=r"add hardware\.max_multipliers"):
         designed(small_tracker_spec(hardware={"digit_loss_db": 0.1}))
+
+
+@pytest.mark.slow
+def test_a_core_with_too_many_dsps_is_told_a_limit_that_fits():
+    def cost(**hardware):
+        chosen = designed(small_tracker_spec(horizon=0, hardware={"channels": 16, **hardware}))
+        return chosen, estimate(measure(chosen)[1], ICE40)
+
+    chosen, used = cost()
+    most = re.search(r"max_multipliers to (\d+)", overfull(chosen, ICE40, used))[1]
+    chosen, used = cost(max_multipliers=int(most))
+    assert overfull(chosen, ICE40, used) is None
