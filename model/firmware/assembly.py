@@ -89,7 +89,9 @@ class Assembly:
 
         def address(operand: Place | Label | int) -> int:
             if isinstance(operand, Place):
-                return starts[operand.space] + operand.start + operand.offset.constant
+                return (
+                    starts[operand.space] + operand.start + operand.offset.constant
+                ) % MOST_WORDS
             return operand.address if isinstance(operand, Label) else int(operand)
 
         listing = []

@@ -250,10 +250,11 @@ class _Function(Expressions):
 
     def _while(self, test: ast.expr, body: list[ast.stmt]) -> None:
         top, end = Label(), Label()
-        if self.branch(test, end, False) is None:
+        if self.branch(test, end, False) is not False:
             self.assembly.mark(top)
             self._block(body)
-            self.branch(test, top, True)
+            if self.branch(test, top, True):
+                self.assembly.jump(top)
         self.assembly.mark(end)
 
     def _for(self, name: str, count: Value, body: list[ast.stmt]) -> None:

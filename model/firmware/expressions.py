@@ -45,6 +45,11 @@ class Scope(Protocol):
     def call(self, function: Any, arguments: list[Value], into: Place | None) -> Value: ...
 
 
+def _within(index: Index, length: Index) -> Index:
+    """A negative constant counts from the end."""
+    return index + length if index.constant < 0 and not index.terms else index
+
+
 class Expressions(Operations):
     scope: Scope
 
@@ -162,16 +167,15 @@ class Expressions(Operations):
         parts = index.elts if isinstance(index, ast.Tuple) else [index]
         for part, (length, stride) in zip(parts, array.axes, strict=False):
             if isinstance(part, ast.Slice) and part.step is None:
-                first = self.integer(part.lower) if part.lower else Index()
-                axes.append(
-                    Axis((self.integer(part.upper) if part.upper else length) - first, stride)
-                )
+                first = _within(self.integer(part.lower), length) if part.lower else Index()
+                end = _within(self.integer(part.upper), length) if part.upper else length
+                axes.append(Axis(end - first, stride))
             elif isinstance(part, ast.BinOp):
                 first = self.integer(part)
             elif is_vector(place := self.value(part)):
                 return self.each(Op.GATHER, array.kind, place, replace(array, axes=()), into)
             else:
-                first = self.index(place)
+                first = _within(self.index(place), length)
             offset += first * stride
         return replace(array, offset=offset, axes=(*axes, *array.axes[len(parts) :]))
 
@@ -190,15 +194,15 @@ class Expressions(Operations):
             return Known(function(*known))
         if function in _EXTREMES:
             return self.plain(_EXTREMES[function], arguments[0], arguments[1], into)
-        if function in (abs, math.sqrt):
-            return self.plain(
-                Op.DISTANCE if function is abs else Op.ROOT, arguments[0], Known(0), into
-            )
+        if function is abs:
+            return self.plain(Op.DISTANCE, arguments[0], Known(0), into)
+        if function is math.sqrt:
+            return self.plain(Op.ROOT, arguments[0], Known(0.0), into)
         if function in (int, float, bool):  # only to tell a type checker what an element is
             return arguments[0]
         if function is language.code:
             shift = Index(FRACTION) - self.index(arguments[1])
-            return self.each(Op.MULTIPLY, Kind.INTEGER, arguments[0], Known(1), into, shift)
+            return self.each(Op.SHIFT, Kind.INTEGER, arguments[0], Known(0), into, shift)
         if function is language.tapered:
             return self.each(Op.TAPER, Kind.PAIR, arguments[0], arguments[1], into)
         if function is language.argmin:

@@ -9,7 +9,8 @@ Operands are in RAM, and every instruction is the same pair of loops:
         ram[target + row * target_step] = the operation on x and y, or their sum over the places
 
 `rows` and `length` are 1, and the addresses are the instruction's own, unless the set-up
-instructions just before it say otherwise.
+instructions just before it say otherwise. Addresses wrap at `MOST_WORDS`. The rows overlap in
+time, so none may read what an earlier one has written.
 """
 
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ LARGEST = (1 << WORD_BITS - 1) - 1
 LONGEST_SHIFT = 31
 ROOT_STEPS = (WORD_BITS + FRACTION) // 2
 MOST_WORDS = 1 << 16
+LONGEST_CORRELATION = 1 << 13
 
 
 class Op(IntEnum):
@@ -41,36 +43,38 @@ class Op(IntEnum):
     ARGMIN = 8
     GATHER = 9
     """ram[b + x]."""
-    MULTIPLY = 10
-    """The low bits of the sum of x y, after a shift to the right."""
-    DOT = 11
-    """The same, saturated."""
-    CORRELATE = 12
-    """The sum of x y* for pairs, shifted and saturated: two words, the real part first."""
-    TAPER = 13
+    SHIFT = 10
+    """x >> shift."""
+    MULTIPLY = 11
+    """The low bits of x y."""
+    DOT = 12
+    """The sum of x y, shifted right by `FRACTION` and saturated."""
+    CORRELATE = 13
+    """The sum of x y* for two pairs or more, shifted and saturated: two words, the real first."""
+    TAPER = 14
     """x y* as a pair."""
-    DIVIDE = 14
-    """(x << shift) // y, saturated. A negative x counts as 0."""
-    ROOT = 15
+    DIVIDE = 15
+    """(x << shift) // y, saturated, for one row. `shift` is 0 or `FRACTION`. A negative x is 0."""
+    ROOT = 16
     """The square root of x << FRACTION, likewise."""
-    SEND = 16
+    SEND = 17
     """x goes to the port `target`."""
-    RECEIVE = 17
+    RECEIVE = 18
     """From the port `a`."""
-    JUMP_IF_LESS = 18
-    """To the instruction `target`, as do the next three."""
-    JUMP_UNLESS_LESS = 19
-    JUMP_IF_EQUAL = 20
-    JUMP_UNLESS_EQUAL = 21
-    RETURN = 22
+    RETURN = 19
     """To the instruction x."""
-    OFFSETS = 23
+    JUMP_IF_LESS = 20
+    """To the instruction `target`, as do the next three."""
+    JUMP_UNLESS_LESS = 21
+    JUMP_IF_EQUAL = 22
+    JUMP_UNLESS_EQUAL = 23
+    OFFSETS = 24
     """Set-up: x is added to the next a, and y to the next b."""
-    SIZES = 24
+    SIZES = 25
     """Set-up: x rows of length y."""
-    AIM = 25
+    AIM = 26
     """Set-up: x is added to the next target, and y to the next shift."""
-    BASE = 26
+    BASE = 27
     """From now on, x is added to the addresses that are marked as relative."""
 
 
@@ -90,16 +94,19 @@ class Instruction(NamedTuple):
 
 def _latencies() -> Integers:
     """Three clocks fetch the operands, and the result's own stages follow."""
-    extra = dict.fromkeys((Op.MIN, Op.MAX, Op.DISTANCE), 1) | {Op.ARGMIN: 2, Op.GATHER: 3}
-    extra |= {Op.MULTIPLY: 7, Op.DOT: 7, Op.CORRELATE: 8, Op.TAPER: 3}
-    extra |= {Op.DIVIDE: WORD_BITS, Op.ROOT: ROOT_STEPS + 1}
+    extra = dict.fromkeys((Op.MIN, Op.MAX, Op.DISTANCE, Op.SHIFT), 1) | {Op.ARGMIN: 2}
+    extra |= {Op.GATHER: 3, Op.MULTIPLY: 3, Op.TAPER: 3, Op.DOT: 5, Op.CORRELATE: 8}
+    extra |= {Op.DIVIDE: WORD_BITS + 1, Op.ROOT: ROOT_STEPS + 1}
     return np.array([3 + extra.get(op, 0) for op in Op])
 
 
 LATENCIES = _latencies()
-"""An instruction takes this many clocks and one for each place; a division, its shift more."""
+"""An instruction takes this many clocks and one for each place."""
 JUMP_CLOCKS = 4
-"""What a jump that is taken adds: the instruction's address, its ROM, and two registers."""
+"""What a return adds, and a jump that goes the unexpected way: a new address, and the ROM.
+
+A jump is expected to be taken if it leads back, or if its operands are the same word.
+"""
 
 
 @dataclass(frozen=True, eq=False)

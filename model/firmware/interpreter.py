@@ -5,7 +5,16 @@ from numba import njit
 
 from fadecore.model.arrays import Integers
 
-from .instructions import JUMP_CLOCKS, LARGEST, LATENCIES, LONGEST_SHIFT, ROOT_STEPS, Op
+from .instructions import (
+    JUMP_CLOCKS,
+    LARGEST,
+    LATENCIES,
+    LONGEST_CORRELATION,
+    LONGEST_SHIFT,
+    MOST_WORDS,
+    ROOT_STEPS,
+    Op,
+)
 from .language import FRACTION, PAIR_FRACTION, WORD_BITS
 
 WAITING, FULL, FAULT = range(3)
@@ -49,15 +58,18 @@ def run(
         if op < Op.OFFSETS.value:
             target, a, b = target + r[TARGET], a + r[A], b + r[B]
             rows, length, shift = r[ROWS], r[LENGTH], shift + r[SHIFT]
+        target, a, b = target % MOST_WORDS, a % MOST_WORDS, b % MOST_WORDS
         last_a = a + (rows - 1) * fields[7] + (length - 1) * fields[9]
         last_b, last_target = b + (rows - 1) * fields[8] + length - 1, target
         if op < Op.SEND.value or op == Op.RECEIVE.value:
             last_target += rows * fields[6] * (2 if op == Op.CORRELATE.value else 1) - fields[6]
             if last_target >= len(ram):
                 return FAULT
-        if min(a, b, target, rows - 1, length - 1, shift) < 0 or shift > LONGEST_SHIFT:
+        if min(rows - 1, length - 1, shift) < 0 or shift > LONGEST_SHIFT:
             return FAULT
-        if max(last_a, last_b) >= len(ram):
+        if max(last_a, last_b, rows - 1) >= len(ram):
+            return FAULT
+        if op == Op.CORRELATE.value and not 2 <= length <= LONGEST_CORRELATION:
             return FAULT
         if op == Op.RECEIVE.value and (a >= len(unread) or unread[a, 1] - unread[a, 0] < rows):
             return WAITING
@@ -79,15 +91,28 @@ def run(
                 r[BASE] = x
             continue
         r[TARGET], r[A], r[B], r[ROWS], r[LENGTH], r[SHIFT] = 0, 0, 0, 1, 1, 0
+        if op == Op.RETURN.value:
+            r[NEXT] = x
+            r[CLOCK] += 1 + JUMP_CLOCKS
+            continue
         if op >= Op.JUMP_IF_LESS.value:
             holds = x < y if op <= Op.JUMP_UNLESS_LESS.value else x == y
-            r[CLOCK] += 1
-            if op == Op.RETURN.value or holds == (op % 2 == 0):
-                r[NEXT] = x if op == Op.RETURN.value else target
-                r[CLOCK] += JUMP_CLOCKS
+            is_taken, is_expected = (
+                holds == (op % 2 == 0),
+                target < r[NEXT] or fields[2] == fields[3],
+            )
+            r[CLOCK] += 1 + JUMP_CLOCKS * (is_taken != is_expected)
+            if is_taken:
+                r[NEXT] = target
             continue
 
+        written = target
         for _ in range(rows):
+            if op < Op.SEND.value and (
+                (written <= a < target and (a - written) % fields[6] == 0)
+                or (written <= b < target and (b - written) % fields[6] == 0)
+            ):
+                return FAULT
             r[CLOCK] += length
             x, y = ram[a], ram[b]
             if op == Op.SEND.value:
@@ -113,15 +138,15 @@ def run(
                     real = first >> PAIR_FRACTION & 0xFFFF
                     ram[target] = _wrapped(second >> PAIR_FRACTION << 16 | real)
                 elif op == Op.MULTIPLY.value:
-                    ram[target] = _wrapped(first >> shift)
+                    ram[target] = _wrapped(first)
+                elif op == Op.DOT.value:
+                    ram[target] = min(max(first >> FRACTION, -_SIGN), LARGEST)
                 else:
                     ram[target] = min(max(first >> shift, -_SIGN), LARGEST)
-                if op == Op.CORRELATE.value:
                     target += fields[6]
                     ram[target] = min(max(second >> shift, -_SIGN), LARGEST)
             else:
                 ram[target] = _wrapped(_operate(op, x, y, shift))
-                r[CLOCK] += shift
             target, a, b = target + fields[6], a + fields[7], b + fields[8]
     return FAULT
 
@@ -153,6 +178,8 @@ def _operate(op: int, x: int, y: int, shift: int) -> int:
         return x & y if op == Op.AND.value else x | y if op == Op.OR.value else x ^ y
     if op <= Op.DISTANCE.value:
         return min(x, y) if op == Op.MIN.value else max(x, y) if op == Op.MAX.value else abs(x - y)
+    if op == Op.SHIFT.value:
+        return x >> shift
     if op == Op.DIVIDE.value:
         return min((max(x, 0) << shift) // (y & 2 * _SIGN - 1), LARGEST) if y else LARGEST
     root = 0

@@ -9,6 +9,7 @@ from .language import FRACTION, WORD_BITS
 from .values import Axis, FirmwareError, Index, Kind, Known, Place, Space, Value, is_vector, kind_of
 
 _BITWISE = {ast.BitAnd: Op.AND, ast.BitOr: Op.OR, ast.BitXor: Op.XOR}
+_NEUTRAL: dict[type, int] = {ast.Add: 0, ast.Sub: 0, ast.Mult: 1, ast.FloorDiv: 1}
 _HIGHEST_BIT = WORD_BITS - 2
 
 
@@ -78,11 +79,15 @@ class Operations:
     def each(
         self, op: Op, kind: Kind, x: Value, y: Value, into: Place | None, shift: Index | None = None
     ) -> Place:
-        """One result for each element, if an operand or the target is a vector."""
+        """One result for each element, if an operand is a vector."""
         a, b = self.place(x), self.place(y)
-        if (a.axes or b.axes) and not (into and into.axes):
-            raise FirmwareError("a vector must go straight into a slice")
-        target = (into or self.temporary(kind)).as_kind(kind)
+        if bool(a.axes or b.axes) != bool(into and into.axes):
+            if a.axes or b.axes:
+                raise FirmwareError("a vector must go straight into a slice")
+            into = None
+        return self._fill(op, (into or self.temporary(kind)).as_kind(kind), a, b, shift)
+
+    def _fill(self, op: Op, target: Place, a: Place, b: Place, shift: Index | None = None) -> Place:
         steps = {
             f"{name}_step": only_axis(place).stride
             for name, place in (("target", target), ("a", a), ("b", b))
@@ -97,7 +102,11 @@ class Operations:
             value = self.as_real(value)
         if kind_of(value) != into.kind and value != Known(0):
             raise FirmwareError(f"a {kind_of(value).name} cannot be stored as a {into.kind.name}")
-        return into if value == into else self.each(Op.ADD, into.kind, value, Known(0), into)
+        if is_vector(value) and not into.axes:
+            raise FirmwareError("a vector cannot be stored in one word")
+        if value != into:
+            self._fill(Op.ADD, into, self.place(value), self.place(Known(0)))
+        return into
 
     def as_real(self, value: Value) -> Value:
         if kind_of(value) != Kind.INTEGER:
@@ -119,8 +128,7 @@ class Operations:
         kind = Kind.REAL if Kind.REAL in kinds else Kind.INTEGER
         if operator in (ast.Add, ast.Mult) and isinstance(x, Known):
             x, y = y, x
-        neutral = {ast.Add: 0, ast.Sub: 0, ast.Mult: 1, ast.FloorDiv: 1}.get(operator)
-        if y == Known(neutral) and kind_of(x) == kind:
+        if y == Known(_NEUTRAL.get(operator)) and kind_of(x) == kind:
             return x
         if operator in (ast.Add, ast.Sub):
             return self.plain(Op.ADD if operator is ast.Add else Op.SUBTRACT, x, y, into)
@@ -128,10 +136,10 @@ class Operations:
             return self.plain(_BITWISE[operator], x, y, into)
         if operator is ast.Mult:
             if kinds == {Kind.REAL}:
-                return self.each(Op.DOT, kind, x, y, into, Index(FRACTION))
+                return self.each(Op.DOT, kind, x, y, into)
             return self.each(Op.MULTIPLY, kind, x, y, into)
         if operator is ast.RShift:
-            return self.each(Op.MULTIPLY, kind, x, Known(1), into, self.index(y))
+            return self.each(Op.SHIFT, kind, x, Known(0), into, self.index(y))
         if operator is ast.LShift:
             return self.binary(ast.Mult, x, self._power_of_two(y), into)
         if operator is ast.MatMult:
@@ -147,7 +155,7 @@ class Operations:
         if isinstance(exponent, Known):
             return Known(1 << exponent.value)
         shift = Index(_HIGHEST_BIT) - self.index(exponent)
-        return self.each(Op.MULTIPLY, Kind.INTEGER, Known(1 << _HIGHEST_BIT), Known(1), None, shift)
+        return self.each(Op.SHIFT, Kind.INTEGER, Known(1 << _HIGHEST_BIT), Known(0), None, shift)
 
     def _division(self, op: type, kind: Kind, x: Value, y: Value, into: Place | None) -> Value:
         is_power = (
@@ -161,7 +169,7 @@ class Operations:
                 return self.binary(ast.RShift, x, Known(int(y.value).bit_length() - 1), into)
             if op is ast.Div:
                 return self.binary(ast.Mult, x, Known(1 / y.value), into)
-        if is_vector(x) or is_vector(y) or (into and into.axes):
+        if is_vector(x) or is_vector(y):
             raise FirmwareError("a vector cannot be divided: multiply it")
         if op is ast.Div:
             if kind_of(x) == Kind.INTEGER:
@@ -178,7 +186,9 @@ class Operations:
     def _product(self, matrix: Place, vector: Place, into: Place | None) -> Place:
         """Of two vectors, or of a matrix and a vector."""
         *outer, inner = matrix.axes
-        target = (into or self.temporary(Kind.REAL)).as_kind(Kind.REAL)
+        if into is None or (into.axes and not outer):
+            into = self.temporary(Kind.REAL)
+        target = into.as_kind(Kind.REAL)
         if only_axis(vector).stride != 1 or len(outer) != len(target.axes):
             raise FirmwareError("@ needs a contiguous vector, and a slice for a matrix's product")
         rows = outer[0] if outer else Axis(Index(1), 0)
@@ -188,7 +198,6 @@ class Operations:
             matrix,
             vector,
             sizes=(rows.length, inner.length),
-            shift_by=Index(FRACTION),
             target_step=only_axis(target).stride if outer else 0,
             a_step=rows.stride,
             a_stride=inner.stride,

@@ -36,7 +36,7 @@ class Outbound(IntEnum):
     PAIRING = 2
     """Only a core that combines transmit diversity has this unit."""
     STATUS = 3
-    """A word for each field of `m_axis_status`. A report that finds the last still waiting is lost."""
+    """A word for each field of `m_axis_status`. A report is lost if the last still waits."""
     FLAGS = 4
     """A `Flag`, which then stays set."""
 
