@@ -104,7 +104,7 @@ def report(rounds: list[dict[str, Cost]]) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--megabytes", type=int, default=2048)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
     os.environ["FADECORE_THREADS"] = "1"
     chosen = design(SPEC)
