@@ -11,10 +11,11 @@ from fadecore.cli.commands.registry import COMMANDS
 WATCHED = {
     *("amaranth", "cocotb", "h5py", "jinja2", "loky", "matplotlib", "numba", "rich", "serial"),
     *("sigmf", "scipy.interpolate", "scipy.signal", "scipy.stats", "fadecore.boards.board"),
+    "llvmlite",
 }
 ADDED_BY = {
     "init": set(),
-    "run": {"numba"},
+    "run": {"llvmlite", "numba"},
     "fit": {"amaranth", "jinja2"},
     "compare": set(),
     "reproduce": {"scipy.interpolate"},
