@@ -62,7 +62,7 @@ _MEANINGS = {
 
 def packing_of(samples: Mapping[str, Sample], formats: Mapping[str, Format]) -> Packing:
     real = [name for name, sample in samples.items() if sample.is_real]
-    return Packing({name: formats[sample.format] for name, sample in samples.items()}, real)
+    return Packing({name: sample.format_in(formats) for name, sample in samples.items()}, real)
 
 
 def streams(shape: StreamShape, formats: Mapping[str, Format]) -> list[Stream]:

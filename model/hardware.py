@@ -6,7 +6,7 @@ from typing import ClassVar
 from .errors import InputError
 from .keys import Table, key
 
-MAX_CHANNELS = 4096
+MAX_CHANNELS = 8192
 DEFAULT_INPUT_BITS = 16
 DEFAULT_DIGIT_LOSS_DB = 0.03
 

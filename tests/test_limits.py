@@ -28,7 +28,7 @@ def capped(folder, arguments, limit=resource.RLIMIT_AS, amount=MEMORY_CAP, scrip
 
 
 TOO_LARGE = [
-    (small_tracker_spec(hardware={"channels": 10**9}), "1 to 4096"),
+    (small_tracker_spec(hardware={"channels": 10**9}), "1 to 8192"),
     (small_tracker_spec(sections=10**6), "2 to 32"),
     (small_tracker_spec(formats={"state": 10**6}), "2 to 48"),
     (ofdm_spec(pilot_spacing=10**9), "1 to 4096"),
@@ -36,7 +36,7 @@ TOO_LARGE = [
     (bem_spec(pilots=4096), "1 to 256"),
     (heidari_spec(rays=10**6), "1 to 32"),
     (heidari_spec("linear-predictor", order=10**6), "1 to 256"),
-    (ofdm_spec(ofdm={"subcarriers": 10**7}), "2 to 4096"),
+    (ofdm_spec(ofdm={"subcarriers": 10**7}), "2 to 8192"),
     (ofdm_spec(taps=64, pilot_spacing=4096, channel={"doppler": 1}), "use fewer taps"),
     (ofdm_spec(ofdm={"subcarriers": 4096}, frequency={"kind": "subspace"}), "allows at most 64"),
     (

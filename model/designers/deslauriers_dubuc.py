@@ -1,5 +1,6 @@
 """Deslauriers-Dubuc interpolation, after Dong 2007, (16) and (17)."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -13,6 +14,8 @@ from fadecore.model.errors import InputError
 from fadecore.model.keys import key
 
 from .interpolator import Sliding, example
+
+_FINE_SPACING = 1024
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +36,18 @@ class DeslauriersDubuc(Sliding):
                 f"estimator.pilot_spacing = {self.pilot_spacing} must be a power of two, since "
                 'each refinement halves it: change it, or use kind = "kaiser"'
             )
+
+    def at_spacing(self, channel: Channel, spacing: int) -> Polyphase:
+        """Refinement never reaches thirds, but it converges: its limit is sampled there."""
+        if spacing.bit_count() == 1:
+            return super().at_spacing(channel, spacing)
+        dataclasses.replace(self, pilot_spacing=1).check(channel)
+        fine = dataclasses.replace(self, pilot_spacing=_FINE_SPACING).design(channel)
+        values = fine.phases.T.ravel()
+        ages = (np.arange(len(values)) - fine.delay) * spacing / _FINE_SPACING
+        return dataclasses.replace(self, pilot_spacing=spacing).from_kernel(
+            lambda wanted: np.interp(wanted, ages, values, 0, 0), fine.phases.shape[1]
+        )
 
     def design(self, channel: Channel) -> Polyphase:
         nodes = np.arange(-self.order, self.order + 1, 2)  # in half steps from the midpoint

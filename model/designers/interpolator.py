@@ -1,5 +1,6 @@
 """What the designers for evenly spaced pilots share."""
 
+import dataclasses
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -73,6 +74,29 @@ class Sliding(Interpolator):
     def edge_weights(self, channel: Channel, pilots: Integers, wanted: Integers) -> Floats:
         """The weights [wanted, pilot] where the usual window of pilots is not there."""
         return wiener_weights(channel, pilots, wanted, _EDGE_NOISE_FLOOR)
+
+    def at_spacing(self, channel: Channel, spacing: int) -> Polyphase:
+        """Its design for pilots that a pattern has placed."""
+        placed = dataclasses.replace(self, pilot_spacing=spacing)
+        placed.check(channel)
+        return placed.design(channel)
+
+    def weights_at(self, channel: Channel, steady: Polyphase, pilots: Integers) -> Floats:
+        """For `pilots` at these rising distances from the wanted place.
+
+        They are those of `steady` if it finds its own pilots there, and otherwise edge weights on
+        as many of the nearest.
+        """
+        (ages, wanted), weights = steady.times, np.zeros(len(pilots))
+        nearest = np.sort(np.argsort(np.abs(pilots), kind="stable")[: len(ages)])
+        phase = (steady.delay - pilots[nearest[len(nearest) // 2]]) % steady.spacing
+        needed = np.flatnonzero(np.abs(steady.taps[phase]) > 1e-12)
+        places = ages[needed] - wanted[phase]
+        if np.isin(places, pilots).all():
+            weights[np.searchsorted(pilots, places)] = steady.taps[phase, needed]
+        else:
+            weights[nearest] = self.edge_weights(channel, pilots[nearest], np.zeros(1, np.int64))[0]
+        return weights
 
     def design_from_reset(self, channel: Channel, first_pilot: int) -> Polyphase:
         """One filter, whose weights for the first pilots use no others."""

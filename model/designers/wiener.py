@@ -21,6 +21,7 @@ class Wiener(Sliding):
     variants: ClassVar[Sequence[Mapping[str, Any]]] = [{"taps": taps} for taps in (2, 4, 8, 16)]
 
     taps: int = key("the nearest pilots that each estimate uses", 8, low=1, high=MAX_TAPS)
+    learn: bool | None = key("with [pilots] or a standard: false keeps it from tuning itself", None)
 
     def design(self, channel: Channel) -> Polyphase:
         def kernel(ages: Floats) -> Floats:

@@ -48,7 +48,7 @@ class FixedDesign(ABC):
     @property
     def outputs(self) -> dict[str, Format]:
         """Each output's name and format, side outputs last."""
-        return {name: self.formats[sample.format] for name, sample in self.shape.outputs.items()}
+        return {name: sample.format_in(self.formats) for name, sample in self.shape.outputs.items()}
 
     def encode(self, values: Floats) -> Integers:
         """The codes of input values [row, channel, 2 for each input]."""

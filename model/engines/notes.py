@@ -20,7 +20,7 @@ class Curve(NamedTuple):
     errors: Mapping[str, Floats]
     design_point: float | None = None
     y_label: str = "error (dB)"
-    scale: Literal["decibels", "log", "linear"] = "decibels"
+    scale: Literal["decibels", "log", "linear", "points"] = "decibels"
 
 
 class Notes(Generic[Subject]):

@@ -23,6 +23,9 @@ from .ofdm.notes import OfdmNotes
 from .ofdm.reference import Ofdm
 from .polyphase import fixed as polyphase
 from .polyphase.reference import Polyphase, PolyphaseNotes
+from .receiver import fixed as receiver
+from .receiver.notes import ReceiverNotes
+from .receiver.reference import Receiver
 from .resonator_bank import decision_directed, two_stage
 from .resonator_bank.decision_directed import DecisionDirected, DecisionNotes
 from .resonator_bank.quantise import quantise_bank
@@ -60,4 +63,5 @@ ENGINES: dict[type[FloatDesign], Engine] = {
         functools.partial(ofdm.quantise, quantise_part=quantise),
         functools.partial(OfdmNotes, notes=notes),
     ),
+    Receiver: Engine(receiver.quantise, ReceiverNotes),
 }

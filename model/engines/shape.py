@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fadecore.model.arrays import Complexes
+from fadecore.model.fixed_point.formats import Format
 
 
 @dataclass(frozen=True)
@@ -58,10 +59,14 @@ class Estimate(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """Any other value in a stream's beat: the name of its format, and whether it has no Q."""
+    """Any other value in a stream's beat: its format, and whether it has no Q."""
 
-    format: str
+    format: str | Format
+    """The name of a quantity, or a format that no spec can change."""
     is_real: bool = False
+
+    def format_in(self, formats: Mapping[str, Format]) -> Format:
+        return formats[self.format] if isinstance(self.format, str) else self.format
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -110,10 +110,9 @@ class _Compiler:
 
     def attribute(self, owner: object, name: str) -> Value:
         value = getattr(owner, name)
-        if not (isinstance(owner, Part) and name in self._assigned and Known(value).is_number):
+        may_change = isinstance(owner, Part) and name in self._assigned and Known(value).is_number
+        if not may_change or value:  # a variable starts as zero
             return self.wrap(value)
-        if value:
-            raise FirmwareError(f"{name} can change, so it must start as zero")
         if (id(owner), name) not in self._places:
             self._places[id(owner), name] = self.assembly.reserve(
                 self._space(owner), Kind.of(value)

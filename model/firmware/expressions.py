@@ -190,8 +190,10 @@ class Expressions(Operations):
         if isinstance(getattr(function, "__self__", None), Ports):
             return self._transfer(function.__name__, *arguments)
         known = [each.value for each in arguments if isinstance(each, Known)]
-        if function in (*_EXTREMES, abs, math.sqrt, len) and len(known) == len(arguments):
+        if function in (*_EXTREMES, abs, math.sqrt) and len(known) == len(arguments):
             return Known(function(*known))
+        if function is len and not (length := self.place(arguments[0]).axes[0].length).terms:
+            return Known(length.constant)
         if function in _EXTREMES:
             return self.plain(_EXTREMES[function], arguments[0], arguments[1], into)
         if function is abs:

@@ -31,6 +31,9 @@ from fadecore.model.engines.ofdm.grid import Grid
 from fadecore.model.engines.ofdm.reference import Ofdm
 from fadecore.model.engines.polyphase.fixed import FixedPolyphase
 from fadecore.model.engines.polyphase.reference import Polyphase
+from fadecore.model.engines.receiver.fixed import FixedReceiver
+from fadecore.model.engines.receiver.plan import Choices, Plan, Walks
+from fadecore.model.engines.receiver.reference import Receiver
 from fadecore.model.engines.resonator_bank.decision_directed import (
     DecisionDirected,
     FixedDecisionDirected,
@@ -38,7 +41,9 @@ from fadecore.model.engines.resonator_bank.decision_directed import (
 from fadecore.model.engines.resonator_bank.fixed import FixedResonatorBank
 from fadecore.model.engines.resonator_bank.reference import ResonatorBank
 from fadecore.model.engines.resonator_bank.two_stage import FixedTwoStage, TwoStage
+from fadecore.model.firmware import instructions
 from fadecore.model.fixed_point.formats import Format
+from fadecore.model.standards.pattern import Pattern
 
 Json = dict[str, Any]
 
@@ -116,7 +121,7 @@ def plain(value: object) -> object:
         return {"bits": value.bits, "fraction": value.fraction, "rounding": value.rounding}
     if type(value) in _PARTS:
         return _PARTS[type(value)].write(value)
-    if isinstance(value, Grid):
+    if isinstance(value, Grid | Pattern):
         return value.to_table()
     return np.asarray(value).tolist()
 
@@ -210,7 +215,35 @@ _ROUTINE = Layout(
 _PROBES = Layout(
     Probes, [*_keys(np.array, "estimate prediction slope noise shared"), Key("crossover", _number)]
 )
-_PARTS: dict[type, Layout] = {layout.kind: layout for layout in (_RULE, _ROUTINE, _PROBES)}
+_WALKS = Layout(Walks, _keys(np.array, "column_entries band_entries words growth directory"))
+_CHOICES = Layout(
+    Choices,
+    [
+        *_keys(np.array, "errors filters offsets noise_gains reaches gaps"),
+        Key("longest_probe", _count),
+    ],
+)
+_PLAN = Layout(
+    Plan,
+    [
+        Key("grid", Grid.from_table),
+        Key("pattern", Pattern.from_table, is_optional=True),
+        *_keys(_number, "symbol_rate full_scale centre noise"),
+        Key("is_joint", bool),
+        *_keys(_count, "depth lag first_spectrum lanes band_steps buffered_rows"),
+        *_keys(_count, "pilot_words data_words band_queue"),
+        Key("walks", _WALKS.read),
+        *_keys(np.array, "weights noise_gains correlations dopplers"),
+        Key("steady", np.array, is_optional=True),
+        Key("choices", _CHOICES.read, is_optional=True),
+    ],
+)
+_FIRMWARE = Layout(
+    instructions.Program, [*_keys(np.array, "instructions constants"), Key("variables", _count)]
+)
+_PARTS: dict[type, Layout] = {
+    layout.kind: layout for layout in (_RULE, _ROUTINE, _PROBES, _WALKS, _CHOICES, _FIRMWARE)
+}
 _LEARNT = [_FORMATS, Key("reference", _reference), Key("routine", _ROUTINE.read)]
 
 SCHEMAS = {
@@ -248,5 +281,11 @@ SCHEMAS = {
             [*_keys(np.array, "weights smoother"), Key("horizon", _count), Key("rule", _RULE.read)],
         ),
         Layout(FixedLeastSquaresPredictor, _LEARNT),
+    ),
+    "receiver": Schema(
+        Layout(Receiver, [], {"plan": _PLAN}),
+        Layout(
+            FixedReceiver, [_FORMATS, Key("reference", _reference), Key("program", _FIRMWARE.read)]
+        ),
     ),
 }

@@ -14,7 +14,7 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.linalg
 
-from fadecore.model.arrays import Floats
+from fadecore.model.arrays import Floats, Integers
 from fadecore.model.channels.channel import Channel
 from fadecore.model.designers.bem import BASES, LEAST_NOISE
 from fadecore.model.designers.interpolator import Sliding
@@ -59,7 +59,7 @@ class SlidingAlongFrequency(FrequencyDesigner):
         return {"kind": self.designer.kind, **self.designer.to_table()}
 
     def design(self, axis: Channel, grid: Grid) -> BandFilter:
-        with _as_frequency_keys():
+        with as_frequency_keys():
             self.designer.check(axis)
         steady, positions = self.designer.design(axis), grid.positions
         pilots, (ages, wanted) = positions[grid.pilots(self.pilot_spacing)], steady.times
@@ -96,8 +96,10 @@ class Fit(Table, FrequencyDesigner):
         return {"kind": self.kind, **super().to_table()}
 
     @abstractmethod
-    def _functions(self, axis: Channel, grid: Grid, dimension: int) -> Floats:
-        """[subcarrier, dimension]."""
+    def basis_at(
+        self, axis: Channel, places: Integers, pilots: Integers, spacing: int, dimension: int
+    ) -> Floats:
+        """[place, dimension], for a band of these `places` whose `pilots` are `spacing` apart."""
 
     def design(self, axis: Channel, grid: Grid) -> BandFilter:
         pilots = grid.pilots(self.pilot_spacing)
@@ -135,16 +137,24 @@ class Fit(Table, FrequencyDesigner):
         return self._fit(axis, grid, best())
 
     def _fit(self, axis: Channel, grid: Grid, dimension: int) -> BandFilter:
-        basis, triangle = scipy.linalg.qr(self._functions(axis, grid, dimension), mode="economic")
+        basis, triangle = scipy.linalg.qr(
+            self.basis_at(
+                axis,
+                grid.positions,
+                grid.positions[grid.pilots(self.pilot_spacing)],
+                self.pilot_spacing,
+                dimension,
+            ),
+            mode="economic",
+        )
         basis *= np.copysign(np.sqrt(len(basis)), np.diag(triangle))
         projection = np.linalg.pinv(basis[grid.pilots(self.pilot_spacing)])
         return BandFilter(basis, np.zeros(len(basis), np.int64), projection)
 
-    def _in_pilots(self, grid: Grid) -> tuple[Floats, float]:
-        """Each subcarrier's place, and the transform's length, counted in pilot spacings."""
-        pilots = grid.positions[grid.pilots(self.pilot_spacing)]
-        length = (pilots[-1] - pilots[0]) / self.pilot_spacing + 1
-        return np.asarray((grid.positions - pilots[0]) / self.pilot_spacing), length
+
+def _in_pilots(places: Integers, pilots: Integers, spacing: int) -> tuple[Floats, float]:
+    """Each place, and the transform's length, counted in pilot spacings."""
+    return np.asarray((places - pilots[0]) / spacing), (pilots[-1] - pilots[0]) / spacing + 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,8 +167,10 @@ class Subspace(Fit):
 
     basis: str = key("what spans the delays", "slepian", choices=("slepian", "fourier"))
 
-    def _functions(self, axis: Channel, grid: Grid, dimension: int) -> Floats:
-        places = grid.positions - grid.positions[0]
+    def basis_at(
+        self, axis: Channel, places: Integers, pilots: Integers, spacing: int, dimension: int
+    ) -> Floats:
+        places = places - places[0]
         return BASES[self.basis](places[-1] + 1, dimension, axis.normalised_doppler)[places]
 
 
@@ -167,8 +179,10 @@ class DftAlongFrequency(Fit):
     kind: ClassVar[str] = "dft"
     title: ClassVar[str] = "DFT interpolator"  # type: ignore[misc]
 
-    def _functions(self, axis: Channel, grid: Grid, dimension: int) -> Floats:
-        return dft_bins(*self._in_pilots(grid), dimension)
+    def basis_at(
+        self, axis: Channel, places: Integers, pilots: Integers, spacing: int, dimension: int
+    ) -> Floats:
+        return dft_bins(*_in_pilots(places, pilots, spacing), dimension)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -176,8 +190,10 @@ class DctAlongFrequency(Fit):
     kind: ClassVar[str] = "dct"
     title: ClassVar[str] = "truncated-DCT interpolator"  # type: ignore[misc]
 
-    def _functions(self, axis: Channel, grid: Grid, dimension: int) -> Floats:
-        return dct_bins(*self._in_pilots(grid), dimension)
+    def basis_at(
+        self, axis: Channel, places: Integers, pilots: Integers, spacing: int, dimension: int
+    ) -> Floats:
+        return dct_bins(*_in_pilots(places, pilots, spacing), dimension)
 
 
 FREQUENCY_KINDS: dict[str, type[Sliding] | type[Fit]] = {
@@ -200,13 +216,13 @@ def read_frequency(table: Mapping[str, Any]) -> FrequencyDesigner:
     keys = dict(table)
     if "kind" not in keys:
         raise InputError(f"frequency.kind is missing: add one of {', '.join(FREQUENCY_KINDS)}")
-    with _as_frequency_keys():
+    with as_frequency_keys():
         chosen = look_up("frequency.kind", keys.pop("kind"), FREQUENCY_KINDS).from_table(keys)
     return SlidingAlongFrequency(chosen) if isinstance(chosen, Sliding) else chosen
 
 
 @contextlib.contextmanager
-def _as_frequency_keys() -> Iterator[None]:
+def as_frequency_keys() -> Iterator[None]:
     """A designer's messages speak of time."""
     try:
         yield

@@ -11,8 +11,10 @@ from fadecore.model.channels.channel import Channel
 from fadecore.model.channels.profiles import FIRST_PATH_K_DB, PROFILES, SCALED_PROFILES
 from fadecore.model.errors import InputError
 from fadecore.model.keys import Table, key
+from fadecore.model.standards.dvb_t import MODES
+from fadecore.model.standards.registry import STANDARDS, VARIANT_KEYS
 
-MAX_SUBCARRIERS, MAX_PATHS = 4096, 256
+MAX_SUBCARRIERS, MAX_PATHS = 8192, 256
 PROFILE_NAMES = (*PROFILES, *SCALED_PROFILES)
 QPSK_POINT = np.exp(1j * np.pi / 4)
 """Data symbols between a decision-directed tracker's pilots are this times a power of j."""
@@ -55,9 +57,18 @@ class Grid(Table):
     timing_uncertainty_ns: float = key("how far that may be off, either way", 0.0, low=0, high=1e12)
     centre: bool = key("centre the frequency filter on the delays", True)
     equalise: bool = key("add the one-tap equalised symbol, and the channel's power", False)
+    common_phase: bool | None = key("with [pilots]: follow it on the continual pilots", None)
+    standard: str | None = key("a preset for all other tables", None, choices=tuple(STANDARDS))
+    resource_blocks: int | None = key("for lte and nr: the most", None, low=1, high=275)
+    ports: int | None = key("for lte and nr: the most", None, low=1, high=4)
+    mode: str | None = key("for dvb-t", None, choices=tuple(MODES))
+    guard: float | None = key('for dvb-t: such as "1/8"', None, low=1 / 32, high=1 / 4)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        for name in VARIANT_KEYS:
+            if getattr(self, name) is not None and self.standard is None:
+                raise InputError(f"ofdm.{name} needs ofdm.standard: add that, or remove it")
         if (self.profile is None) == (self.delays_ns is None):
             raise InputError(
                 f"[ofdm] needs one delay profile: give profile ({', '.join(PROFILE_NAMES)}), or "

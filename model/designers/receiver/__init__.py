@@ -1,0 +1,1 @@
+"""Designing a receiver core, for a pattern or a standard. `design` is the entry."""

@@ -1,0 +1,74 @@
+"""Measures the frequency offset and the Doppler spread from pairs of pilot symbols."""
+
+import math
+
+from fadecore.model.arrays import Floats
+from fadecore.model.firmware.language import Part, argmin, reals
+
+from .time_filter import TimeFilter
+from .workspace import TINY, Workspace, angle, cosine, wrapped
+
+_OFFSET_DECAY, _FIT_DECAY = 0.996, 0.985
+"""Per pair."""
+_COHERENT = 0.6
+"""Symbols that correlate less say nothing of the offset, unless there are no closer ones."""
+_ALARM, _ALARM_NOISE, _ALARM_LEAST = 6.0, 0.6, 0.004
+"""A pair shows a faster channel if it differs by so many times what was expected, plus shares of
+the noise and of the power. Few paths make that difference scatter as an exponential does."""
+
+
+class DopplerTuner(Part):
+    """It sets the time filter's offset and spectrum.
+
+    The spectrum is that of the least absolute misfit to the pairs' correlations. Those spectra are
+    flat, so the one that fits ends a fifth above a Jakes channel's highest Doppler.
+    """
+
+    def __init__(self, work: Workspace, time: TimeFilter, misses: Floats, is_on: bool) -> None:
+        self.plan, self.time, self._misses, self._is_on = work.plan, time, misses, is_on
+        self._misfits = reals(len(work.plan.correlations))
+        self.evidence = 0.0
+
+    def clear(self) -> None:
+        self._misfits[:] = 0.0
+        self.evidence = 0.0
+
+    def take(
+        self,
+        real: float,
+        imag: float,
+        shift: float,
+        apart: int,
+        common: float,
+        noise: float,
+        is_closest: bool,
+    ) -> None:
+        """One pair: its correlation, and what that would be on a still channel, over the power.
+
+        `shift` is the turns that the correlation owes to the pilots' being on other subcarriers.
+        """
+        time = self.time
+        size = math.sqrt(real * real + imag * imag)
+        error = wrapped(angle(real, imag) - shift - time.offset * apart)
+        expected = self.plan.correlations[time.spectrum, apart]
+        allowed = _ALARM * common * (1 - expected) + _ALARM_NOISE * noise + _ALARM_LEAST * common
+        is_faster = self.evidence > 0 and common - size * cosine(error) > allowed
+        if is_faster:
+            self._misfits[:] = 0.0
+            self.evidence *= 0.25
+        if is_closest or (expected > _COHERENT and not is_faster):
+            weight = size * min(apart, 32) * (1 / 128)
+            self.evidence = min(self.evidence * _OFFSET_DECAY + weight, 100.0)
+            step = error * (weight / max(self.evidence, TINY))
+            time.offset = wrapped(time.offset + step * (1 / apart))
+            error -= step
+        if not self._is_on:
+            return
+        misses = self._misses
+        misses[:] = self.plan.correlations[:, apart] * common
+        misses[:] = abs(misses - size * cosine(error)) * 0.125
+        self._misfits[:] = self._misfits * _FIT_DECAY + misses
+        best = argmin(self._misfits)
+        if best < time.spectrum:
+            time.expire()
+        time.spectrum = best
