@@ -120,7 +120,8 @@ class Periodic(Standard):
                 f"pilots.combs put pilots in {len(self._symbols)} different sets of symbols, and "
                 f"the limit is {MOST_COMBS}: leave out those that matter least"
             )
-        self.combs, self._comb_of = len(self._symbols), self._assign(symbols)
+        self.combs = len(self._symbols)
+        self._comb_of = self._assign(symbols)
         self.active = table(
             [
                 sum(1 << c for c, own in enumerate(self._symbols) if s in own)
