@@ -12,7 +12,7 @@ from .blocks.inventory import Inventory
 from .engines.rationing import build_within
 from .packing import Packing
 from .shell import Shell
-from .streams import FLAGS, Port, packing_of, streams
+from .streams import Port, flags, packing_of, streams
 
 
 def input_packing(design: Design) -> Packing:
@@ -41,7 +41,7 @@ def ports(design: Design) -> list[Port]:
         Port("aclk", "input", 1, "the clock"),
         Port("aresetn", "input", 1, "synchronous reset, active low; one clock clears all state"),
         *(port for each in streams(design.shape, design.fixed.formats) for port in each.ports()),
-        *FLAGS,
+        *flags(design.shape),
     ]
 
 
@@ -55,7 +55,13 @@ class Core(Shell):
     def __init__(self, design: Design, spare: int | None = None) -> None:
         hardware = design.spec.hardware
         engine = build_within(design.fixed, hardware, spare)
-        super().__init__(engine, streams(design.shape, design.fixed.formats), hardware.channels)
+        shape = design.shape
+        super().__init__(
+            engine,
+            streams(shape, design.fixed.formats),
+            flags(shape),
+            None if shape.is_ragged else hardware.channels,
+        )
         self.figures, self.inventory = engine.figures, engine.inventory
         # The shell's own: the zeros that fill a short row, and its two channel counters.
         self.inventory.clear_bits += 2 * design.fixed.formats["input"].bits

@@ -1,4 +1,4 @@
-"""The AXI4-Stream shell around an engine: packing, framing and the two status flags."""
+"""The AXI4-Stream shell around an engine: packing, framing and the status flags."""
 
 from collections.abc import Sequence
 
@@ -8,23 +8,34 @@ from amaranth.lib.wiring import In, Out
 
 from .blocks.counters import count
 from .blocks.datapath import Datapath
-from .streams import FLAGS, Stream
+from .blocks.flow import moves
+from .streams import Port, Stream
 
 
 class Shell(wiring.Component):
-    """Gives `engine` the ports of `streams` and the two flags, for rows of `channels` samples.
+    """Gives `engine` the ports of `streams` and `flags`, for rows of `channels` samples.
 
     It adds no latency, and no path from an input port to an output port but a side stream's join.
 
     The engine only ever sees whole rows. After an early `tlast` the rest of the row is filled
     with zeros; where `tlast` is missing, the row ends at the last channel all the same. Both
-    set `framing_error`. That and `overflow` stay set until reset.
+    set `framing_error`. If `channels` is None, rows are ragged: the engine then has `tlast` as its
+    `input_last` and `output_last`.
+
+    `saturated` sets `overflow`, and an engine's port of the same name any other flag. They all
+    stay set until reset.
     """
 
-    def __init__(self, engine: Datapath, streams: Sequence[Stream], channels: int) -> None:
-        self._engine, self._channels = engine, channels
+    def __init__(
+        self,
+        engine: Datapath,
+        streams: Sequence[Stream],
+        flags: Sequence[Port],
+        channels: int | None,
+    ) -> None:
+        self._engine, self._flags, self._channels = engine, flags, channels
         self._streams = {each.name: each for each in streams}
-        ports = [*(port for each in streams for port in each.ports()), *FLAGS]
+        ports = [*(port for each in streams for port in each.ports()), *flags]
         super().__init__({p.name: (In if p.direction == "input" else Out)(p.width) for p in ports})
 
     def elaborate(self, platform: object) -> Module:
@@ -32,8 +43,6 @@ class Shell(wiring.Component):
         m.submodules.engine = engine = self._engine
 
         filling = Signal()
-        taken = engine.i.valid & engine.i.ready
-        channel = count(m, "input_channel", self._channels, taken)
         m.d.comb += [
             engine.i.valid.eq(self.s_axis_tvalid | filling),
             self.s_axis_tready.eq(engine.i.ready & ~filling),
@@ -41,19 +50,32 @@ class Shell(wiring.Component):
         for field in self._streams["i"].packing.fields:
             component = self.s_axis_tdata[field.offset :][: field.format.bits]
             m.d.comb += engine.i.payload[field.part].eq(Mux(filling, 0, component))
-        with m.If(taken):
-            m.d.sync += filling.eq((filling | self.s_axis_tlast) & ~channel.is_last)
-            with m.If(~filling & (self.s_axis_tlast != channel.is_last)):
-                m.d.sync += self.framing_error.eq(1)
-        with m.If(engine.saturated):
-            m.d.sync += self.overflow.eq(1)
+        if self._channels is None:
+            m.d.comb += [
+                engine.input_last.eq(self.s_axis_tlast),
+                self.m_axis_tlast.eq(engine.output_last),
+            ]
+        else:
+            self._count_rows(m, self._channels, filling)
+        for flag in self._flags:
+            cause = "saturated" if flag.name == "overflow" else flag.name
+            if cause in engine.signature.members:
+                with m.If(getattr(engine, cause)):
+                    m.d.sync += getattr(self, flag.name).eq(1)
 
         for each in self._streams.values():
             if each.name != "i":
                 self._connect(m, each)
-        given = engine.o.valid & engine.o.ready
-        m.d.comb += self.m_axis_tlast.eq(count(m, "output_channel", self._channels, given).is_last)
         return m
+
+    def _count_rows(self, m: Module, channels: int, filling: Signal) -> None:
+        taken, given = moves(self._engine.i), moves(self._engine.o)
+        channel = count(m, "input_channel", channels, taken)
+        with m.If(taken):
+            m.d.sync += filling.eq((filling | self.s_axis_tlast) & ~channel.is_last)
+            with m.If(~filling & (self.s_axis_tlast != channel.is_last)):
+                m.d.sync += self.framing_error.eq(1)
+        m.d.comb += self.m_axis_tlast.eq(count(m, "output_channel", channels, given).is_last)
 
     def _connect(self, m: Module, outer: Stream) -> None:
         """Pack or unpack a stream, and pass its handshake through."""

@@ -87,7 +87,12 @@ def streams(shape: StreamShape, formats: Mapping[str, Format]) -> list[Stream]:
     ]
 
 
-FLAGS = [
-    Port("overflow", "output", 1, "a value has saturated since reset"),
-    Port("framing_error", "output", 1, "s_axis_tlast has been misplaced since reset"),
-]
+def flags(shape: StreamShape) -> list[Port]:
+    """The outputs that stay set until a reset."""
+    meanings = {
+        "overflow": "a value has saturated since reset",
+        "framing_error": "s_axis_tlast has been misplaced since reset",
+    }
+    if shape.settings:
+        meanings["settings_error"] = "invalid settings have been ignored since reset"
+    return [Port(name, "output", 1, meaning) for name, meaning in meanings.items()]

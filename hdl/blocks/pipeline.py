@@ -61,11 +61,13 @@ def shape_for(low: int, high: int) -> Shape:
     return Shape(1 + max(~low, high).bit_length(), signed=True)
 
 
-class _Table(Memory):
-    """A ROM that is filled only when elaborated: that is slow, and no inventory needs it."""
+class Table(Memory):
+    """A memory that is filled only when elaborated: that is slow, and no inventory needs it."""
 
-    def __init__(self, shape: Shape, codes: Sequence[int]) -> None:
-        super().__init__(shape=shape, depth=len(codes), init=[])
+    def __init__(
+        self, shape: Shape, codes: Sequence[int], attrs: dict[str, int] | None = None
+    ) -> None:
+        super().__init__(shape=shape, depth=len(codes), init=[], attrs=attrs)
         self._codes = codes
 
     def elaborate(self, platform: object) -> object:
@@ -217,7 +219,7 @@ class Pipeline:
         if len(set(codes)) == 1:
             return constant(codes[0], fraction)
         low, high = min(codes), max(codes)
-        rom = _Table(shape_for(low, high), codes)
+        rom = Table(shape_for(low, high), codes)
         self.m.submodules[self.name(name)] = rom
         self.inventory.roms.append(Rom(shape_for(low, high).width, tuple(codes)))
         # A block RAM is fast only with its output register, so ask a clock earlier if there is one.

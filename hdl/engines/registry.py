@@ -12,6 +12,7 @@ from fadecore.model.engines.learning.predictor import FixedLeastSquaresPredictor
 from fadecore.model.engines.microcode.program import Program
 from fadecore.model.engines.ofdm.fixed import FixedOfdm
 from fadecore.model.engines.polyphase import FixedPolyphase
+from fadecore.model.engines.receiver.fixed import FixedReceiver
 from fadecore.model.engines.resonator_bank import FixedResonatorBank
 from fadecore.model.engines.resonator_bank.decision_directed import FixedDecisionDirected
 from fadecore.model.engines.resonator_bank.two_stage import FixedTwoStage
@@ -22,6 +23,7 @@ from .learning.tracker import LearningBank
 from .microcode import Processor
 from .ofdm.estimator import Ofdm
 from .polyphase import Polyphase
+from .receiver.estimator import Receiver
 from .resonator_bank.bank import ResonatorBank
 from .resonator_bank.decision_directed import DecisionDirected
 from .resonator_bank.two_stage import TwoStage
@@ -61,4 +63,5 @@ _ENGINES: dict[type[FixedDesign], Callable[[Any, int, int], Datapath]] = {
     FixedLearningBank: LearningBank,
     FixedLeastSquaresPredictor: LeastSquaresPredictor,
     FixedOfdm: lambda design, _, clocks: Ofdm(design, clocks, build_engine),
+    FixedReceiver: lambda design, *_: Receiver(design),
 }

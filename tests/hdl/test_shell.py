@@ -4,7 +4,7 @@ from amaranth.sim import Simulator
 from fadecore.hdl.blocks import flow
 from fadecore.hdl.blocks.datapath import Datapath, stream_of
 from fadecore.hdl.shell import Shell
-from fadecore.hdl.streams import streams
+from fadecore.hdl.streams import flags, streams
 from fadecore.model import Format
 from fadecore.model.engines.shape import Sample, StreamShape, estimates_for
 
@@ -20,7 +20,7 @@ def test_settings_and_status_get_streams_of_their_own_from_the_shape():
         {"config": In(inner), "status": Out(inner)},
     )
     flow.feed(echo.module, echo.config, echo.status)
-    shell = Shell(echo, streams(shape, formats), 1)
+    shell = Shell(echo, streams(shape, formats), flags(shape), 1)
 
     async def bench(ctx):
         for level in (0, 1):
