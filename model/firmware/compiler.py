@@ -18,6 +18,7 @@ from .language import Part
 from .values import Axis, FirmwareError, Index, Kind, Known, Place, Space, Value, is_vector, kind_of
 
 _KINDS = {int: Kind.INTEGER, bool: Kind.INTEGER, float: Kind.REAL}
+_INLINE_NODES = 110
 
 
 def compile_firmware(step: Callable[[], None]) -> Program:
@@ -57,14 +58,20 @@ class _Compiler:
             raise FirmwareError("there is one base register, and so room for one list of parts")
         # What the first two elements do not share is each element's own.
         self._relative = {*_reachable(lists[0][0])} - {*_reachable(lists[0][1])} if lists else set()
-        self._assigned = {
-            node.attr
+        methods = [
+            method
             for kind in {base for each in everything for base in type(each).__mro__}
             for name, method in vars(kind).items()
             if issubclass(kind, Part) and inspect.isfunction(method) and name != "__init__"
-            for node in _stores(method)
-            if isinstance(node, ast.Attribute)
-        }
+        ]
+        stores = (node for method in methods for node in _stores(method))
+        self._assigned = {node.attr for node in stores if isinstance(node, ast.Attribute)}
+        self._calls = Counter(
+            node.func.attr
+            for method in methods
+            for node in ast.walk(_syntax(method))
+            if isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute)
+        )
         self.assembly = Assembly(len(lists[0]) if lists else 0)
         self._places: dict[object, Place] = {}
         self._arrays: list[np.ndarray] = []  # so that no other can get the identity of one
@@ -93,6 +100,14 @@ class _Compiler:
         if key not in self._functions:
             self._functions[key] = _Function(self, function, arguments)
         return self._functions[key]
+
+    def is_inline(self, function: Callable[..., Any]) -> bool:
+        """A call takes some 20 clocks. A copy costs little if it is short, or the only one."""
+        nodes = sum(1 for statement in _syntax(function).body for _ in ast.walk(statement))
+        return nodes <= _INLINE_NODES or self._calls[function.__name__] == 1
+
+    def is_attribute(self, place: Place) -> bool:
+        return place in self._places.values()
 
     def wrap(self, value: object) -> Value:
         if not isinstance(value, np.ndarray):
@@ -126,7 +141,9 @@ class _Compiler:
 class _Function(Expressions):
     """Its parameters, locals and return address are words of its own, so it cannot recurse."""
 
-    def __init__(self, compiler: _Compiler, function: Any, arguments: list[Value]) -> None:
+    def __init__(
+        self, compiler: _Compiler, function: Any, arguments: list[Value], *, is_inline: bool = False
+    ) -> None:
         super().__init__(compiler.assembly)
         self.scope, self.attribute = self, compiler.attribute
         self._compiler, self._function, self.entry = compiler, function, Label()
@@ -136,9 +153,22 @@ class _Function(Expressions):
         self._parameters = list(inspect.signature(function).parameters)
         for name, argument in zip(self._parameters, arguments, strict=False):
             kind = _KINDS.get(hints.get(name))
-            self._names[name] = self._word(kind) if kind else argument
-        self._caller = self._word(Kind.INTEGER)
-        self._result = self._word(kind) if (kind := _KINDS.get(hints["return"])) else None
+            stays = is_inline and kind and self._stays(name, argument, kind)
+            self._names[name] = self._word(kind) if kind and not stays else argument
+        self._end = Label() if is_inline else None
+        self._caller = None if is_inline else self._word(Kind.INTEGER)
+        self._kind = _KINDS.get(hints["return"])
+        self._result = self._word(self._kind) if self._kind and not is_inline else None
+
+    def _stays(self, name: str, argument: Value, kind: Kind) -> bool:
+        """Whether an argument can be used where it is, as nothing in here can change it."""
+        if self._assignments[name] or kind_of(argument) != kind:
+            return False
+        return isinstance(argument, Known) or (
+            argument.space == Space.VARIABLE
+            and argument.offset == Index()
+            and not self._compiler.is_attribute(argument)
+        )
 
     def _word(self, kind: Kind) -> Place:
         return self.assembly.reserve(Space.VARIABLE, kind)
@@ -165,10 +195,19 @@ class _Function(Expressions):
             function, arguments = function.__func__, [Known(function.__self__), *arguments]
         if not inspect.isfunction(function):
             raise FirmwareError(f"{function!r} cannot be called")
-        callee, back = self._compiler.function(function, arguments), Label()
+        is_inline, back = self._compiler.is_inline(function), Label()
+        callee = (
+            _Function(self._compiler, function, arguments, is_inline=True)
+            if is_inline
+            else self._compiler.function(function, arguments)
+        )
         for name, argument in zip(callee._parameters, arguments, strict=True):
             if isinstance(parameter := callee._names[name], Place) and not parameter.axes:
                 self.copy(argument, parameter)
+        if callee._caller is None:
+            callee._result = self.temporary(callee._kind) if callee._kind else None
+            callee.compile()
+            return callee._result or Known(None)
         self.copy(self.assembly.later(lambda: back.address), callee._caller)
         self.assembly.jump(callee.entry)
         self.assembly.mark(back)
@@ -179,8 +218,10 @@ class _Function(Expressions):
 
     def compile(self) -> None:
         self.assembly.mark(self.entry)
-        if not self._block(_syntax(self._function).body):
+        if not self._block(_syntax(self._function).body) and self._caller:
             self.assembly.emit(Op.RETURN, 0, self._caller)
+        if self._end:
+            self.assembly.mark(self._end)
 
     def _block(self, statements: list[ast.stmt]) -> bool:
         """Returns whether it is sure to return."""
@@ -211,7 +252,10 @@ class _Function(Expressions):
             case ast.Return(expression):
                 if expression and self._result:
                     self.copy(self.value(expression, self._result), self._result)
-                self.assembly.emit(Op.RETURN, 0, self._caller)
+                if self._caller:
+                    self.assembly.emit(Op.RETURN, 0, self._caller)
+                elif self._end and statement is not _syntax(self._function).body[-1]:
+                    self.assembly.jump(self._end)
                 return True
             case _:
                 raise FirmwareError("this statement is not supported")

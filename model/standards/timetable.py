@@ -21,7 +21,8 @@ def contexts(standard: Standard, lag: int) -> int:
     """An allocation lives until its last estimates are out. Words come half a cycle apart or more."""
     if not standard.is_continuous:
         return BURSTS
-    return 1 + max(1, -(-2 * lag // standard.cycle)) if standard.is_ragged else 1
+    # A power of two, so that the ring wraps with a mask.
+    return 1 << max(1, -(-2 * lag // standard.cycle)).bit_length() if standard.is_ragged else 1
 
 
 def columns_in_block(standard: Standard) -> Integers:
@@ -50,8 +51,7 @@ class Timetable(Part, Generic[Entry]):
         self.word = integers(len(allocations[0].word))
 
     def place(self, index: int) -> int:
-        place = self.oldest + index
-        return place if place < self.size else place - self.size
+        return (self.oldest + index) % self.size if self.size > 1 else 0
 
     def tell(self, word: Integers) -> bool:
         """Returns whether it is valid. If not, nothing changes."""

@@ -20,6 +20,7 @@ class Burst(Share):
         self._filter_rows = plan.weights.shape[1]
         self._band_walks = integers(standard.ports, plan.walks.longest(Walk.BAND))
         self._column_walks = integers(standard.ports, plan.walks.longest(Walk.COLUMNS))
+        self._band_words, self._column_words = integers(standard.ports), integers(standard.ports)
         self.new_tap = 0
         """The one that the present row has filled for port 0; -1 if none."""
         self.until_report = 0
@@ -31,6 +32,7 @@ class Burst(Share):
 
     def _prepare(self) -> None:
         work = self.work
+        self.lay_out()
         self.time.clear()
         self.set_band(0, self.plan.centre)
         self.until_report = self.standard.cycle - self.symbol % self.standard.cycle
@@ -39,8 +41,10 @@ class Burst(Share):
         for port in range(self.ports):
             words = work.find_walk(self.lattices[port], Walk.BAND, self.blocks)
             self._band_walks[port, :words] = work.walk[:words]
+            self._band_words[port] = words
             words = work.find_walk(self.lattices[port], Walk.COLUMNS, self.blocks)
             self._column_walks[port, :words] = work.walk[:words]
+            self._column_words[port] = words
 
     def take(self, is_heard: bool, phase: float) -> None:
         """Store the present row's pilots, less their common `phase`, if it `is_heard`."""
@@ -71,7 +75,7 @@ class Burst(Share):
                 tap = self.time.add(port_set, comb, self.columns)
                 sink = Sink.STORE + tap % self.plan.lanes
                 for index in range(min(self.ports - first, standard.ports_in_set)):
-                    column = self.column_of(first + index) + self.time.address(tap)
+                    column = self.starts[first + index] + self.time.address(tap)
                     work.read_row(sink, column, self.subcarrier, self.gain, -phase)
                     work.send_walk(self.lattices[first + index], Walk.COMB + comb, self.blocks)
                 if not port_set:
@@ -81,11 +85,9 @@ class Burst(Share):
         """One port's estimates for the row `lag` ago, turned on by that row's common `phase`."""
         work = self.work
         self.start_filter_job(port, Sink.BAND, self.slope, phase)
-        walk = self._column_walks[port]
-        work.ports.send(Outbound.COLUMN, walk[: 1 + 3 * walk[0]])
+        work.ports.send(Outbound.COLUMN, self._column_walks[port, : self._column_words[port]])
         work.band_job[BandField.FILTER] = self.filter * self._filter_rows
         work.band_job[BandField.SLOPE] = -self.slope
         work.band_job[BandField.ENDS_ROW] = ends_row
         work.ports.send(Outbound.BAND, work.band_job)
-        walk = self._band_walks[port]
-        work.ports.send(Outbound.BAND, walk[: 1 + 3 * walk[0]])
+        work.ports.send(Outbound.BAND, self._band_walks[port, : self._band_words[port]])

@@ -10,6 +10,7 @@ from .workspace import TINY, Workspace, angle, cosine, wrapped
 
 _OFFSET_DECAY, _FIT_DECAY = 0.996, 0.985
 """Per pair."""
+_CLEARLY = 0.99
 _COHERENT = 0.6
 """Symbols that correlate less say nothing of the offset, unless there are no closer ones."""
 _ALARM, _ALARM_NOISE, _ALARM_LEAST = 6.0, 0.6, 0.004
@@ -69,6 +70,8 @@ class DopplerTuner(Part):
         misses[:] = abs(misses - size * cosine(error)) * 0.125
         self._misfits[:] = self._misfits * _FIT_DECAY + misses
         best = argmin(self._misfits)
-        if best < time.spectrum:
-            time.expire()
-        time.spectrum = best
+        # A change makes the weights be solved again, so it must be clear, or else urgent.
+        if is_faster or self._misfits[best] < self._misfits[time.spectrum] * _CLEARLY:
+            if best < time.spectrum:
+                time.expire()
+            time.spectrum = best

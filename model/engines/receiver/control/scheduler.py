@@ -48,7 +48,7 @@ class Scheduler(Part):
         """Of the rows that are under way, as a ring."""
         self._order, self._starts = integers(len(bursts)), integers(len(bursts))
         """The bursts that an output row has, from the lowest subcarrier on."""
-        self.latest = self.rows = self.is_warm = 0
+        self.latest = self.rows = self.is_warm = self.has_stale = 0
         self.asker = self.is_ripe = 0
         """1 + the burst whose probes are under way, and whether it asked in an earlier row."""
 
@@ -76,12 +76,16 @@ class Scheduler(Part):
         has_pilots = False
         for index in range(timetable.count):
             burst = timetable.allocations[timetable.place(index)]
-            fits = burst.fits(width)
-            if not fits and burst.first_row <= burst.row < burst.end_row:
-                self.ports.send(Outbound.FLAGS, Flag.FRAMING_ERROR)
-            burst.take(is_heard and fits, phase)
-            if burst.new_tap >= 0:
+            is_usable = is_heard
+            if burst.row < burst.end_row and not burst.fits(width):
+                is_usable = False
+                if burst.row >= burst.first_row:
+                    self.ports.send(Outbound.FLAGS, Flag.FRAMING_ERROR)
+            burst.take(is_usable, phase)
+            if self.measures and burst.new_tap >= 0 and burst.tuner.is_due():
                 has_pilots = True
+            else:
+                burst.new_tap = -1
         self.work.release_row()
         self.work.loaded = 0
         if self.measures and has_pilots:
@@ -111,6 +115,7 @@ class Scheduler(Part):
         if self.measures and self.asker:
             self.timetable.allocations[self.asker - 1].tuner.collect()
             self.asker = 0
+            self.has_stale = 1
             self.is_ripe = 0
 
     def _tune(self) -> None:
@@ -118,12 +123,18 @@ class Scheduler(Part):
         is_free = not self.is_ripe
         if self.is_ripe:
             self._collect()
+        if not self.standard.is_continuous and not (is_free and self.has_stale):
+            return
+        self.has_stale = 0
         for index in range(timetable.count):
             burst = timetable.allocations[timetable.place(index)]
             is_complete = self.standard.is_continuous or burst.row >= burst.end_row - 1
-            if is_free and burst.tuner.is_stale and is_complete:
-                burst.tuner.choose()
-                is_free = False
+            if burst.tuner.is_stale:
+                if is_free and is_complete:
+                    burst.tuner.choose()
+                    is_free = False
+                else:
+                    self.has_stale = 1
             if self.standard.is_continuous and burst.end_row == ENDLESS:
                 burst.until_report -= 1
                 if not burst.until_report:

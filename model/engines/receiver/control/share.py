@@ -1,7 +1,7 @@
 """An allocation's share of the pilot RAM, and its filter along time."""
 
 from fadecore.model.engines.receiver.jobs import ANGLE_BITS, ColumnField
-from fadecore.model.firmware.language import code
+from fadecore.model.firmware.language import code, integers
 from fadecore.model.standards.base import Allocation
 
 from .time_filter import TimeFilter
@@ -16,13 +16,16 @@ class Share(Allocation):
         self.work, self.time = work, TimeFilter(work)
         self.filter, self.slope = 0, 0
         """The band's: which, and its centre as an angle from one subcarrier to the next."""
+        self.starts = integers(work.standard.ports)
+        """Each port's first word."""
         self.drift = 0.0
         """The mean step of the common phase, which has been taken out of the stored pilots."""
 
-    def column_of(self, port: int) -> int:
-        return (
-            self.first_column * self.work.standard.ports + port * self.columns
-        ) * self.work.steps
+    def lay_out(self) -> None:
+        steps = self.work.steps
+        first = self.first_column * self.work.standard.ports * steps
+        for port in range(self.work.standard.ports):
+            self.starts[port] = first + port * self.columns * steps
 
     def set_band(self, chosen: int, centre: float) -> None:
         self.filter = chosen
@@ -33,7 +36,7 @@ class Share(Allocation):
         work = self.work
         port_set = port // work.standard.ports_in_set
         work.filter_job[ColumnField.SINK] = sink
-        work.filter_job[ColumnField.COLUMN] = self.column_of(port)
+        work.filter_job[ColumnField.COLUMN] = self.starts[port]
         work.filter_job[ColumnField.SLOPE] = slope
         owner = 1 + self.first_column + port_set
         self.time.start_job(port_set, self.symbol, phase, work.loaded != owner)

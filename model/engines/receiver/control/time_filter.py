@@ -5,16 +5,18 @@ import math
 import numpy as np
 
 from fadecore.model.engines.receiver.jobs import ANGLE_BITS, ColumnField, Outbound
-from fadecore.model.firmware.language import Part, code, integers, reals
+from fadecore.model.firmware.language import Part, argmin, code, integers, reals
 
 from .workspace import Workspace
 
 LEAST_NOISE = 1e-4
 """The inverse factor reaches one over its square root, and a real ends at 128."""
+_AGE_RANGE = 1 << 24
+"""Modulo this, a dropped tap has the longest time left."""
 
 
 class TimeFilter(Part):
-    """Each comb keeps its latest pilot symbols in a ring of taps.
+    """Each comb keeps its latest pilot symbols in a ring, and has a tap for each.
 
     A group is the taps that are solved together: a comb's, or all of a port set's if the combs
     are joint. With R their correlations and r those with the wanted symbol, the weights are
@@ -32,7 +34,14 @@ class TimeFilter(Part):
         self.ages, self._addresses = integers(sets * self.taps), integers(sets * self.taps)
         self._heads = integers(sets * self.combs)
         groups = sets * self.groups
-        self._factors, self._spectra = reals(groups, self.size, self.size), integers(groups)
+        self._is_sorted = plan.lanes == 1 and standard.is_continuous
+        """If so, taps stay in the order of their ages. The same ages then recur, and their factor."""
+        self._phases = self.combs if self._is_sorted and plan.is_joint else 1
+        self._slots = integers(groups)
+        """The factor that each group uses: one for each comb that may have had the latest pilots."""
+        slots = groups * self._phases
+        self._factors, self._spectra = reals(slots, self.size, self.size), integers(slots)
+        self._noises, self._solved_ages = reals(slots), integers(slots, self.size * self._is_sorted)
         self._lives = integers(groups)
         """The rows for which each factor still holds."""
         self._has_steady, self._rotates = plan.steady is not None, plan.choices is not None
@@ -49,6 +58,8 @@ class TimeFilter(Part):
         self.ages[:] = self.oldest
         self._addresses[:] = -1
         self._heads[:] = 0
+        for group in range(len(self._slots)):
+            self._slots[group] = group * self._phases
         self.miss()
         self.spectrum = self.plan.first_spectrum
         self.noise = min(max(self.plan.noise * self.plan.noise_gains[0], LEAST_NOISE), 8.0)
@@ -73,12 +84,18 @@ class TimeFilter(Part):
     def add(self, port_set: int, comb: int, columns: int) -> int:
         """Give the present row one of the comb's taps, and return it. A step has `columns` words."""
         ring = port_set * self.combs + comb
+        depth = self.plan.depth
         place = self._heads[ring]
-        self._heads[ring] = place + 1 if place + 1 < self.plan.depth else 0
-        tap = ring * self.plan.depth + place
+        self._heads[ring] = place + 1 if place + 1 < depth else 0
+        first = ring * depth
+        tap = first + (depth - 1 if self._is_sorted else place)
+        if self._is_sorted and depth > 1:
+            self.ages[first : first + depth - 1] = self.ages[first + 1 : first + depth]
+            self._addresses[first : first + depth - 1] = self._addresses[first + 1 : first + depth]
         self.ages[tap] = 0
         self._addresses[tap] = place // self.plan.lanes * columns
         group = port_set if self.plan.is_joint else ring
+        self._slots[group] = ring if self._phases > 1 else group
         self._lives[group] = 0
         self._turned[port_set] = self.oldest
         if self._has_steady:
@@ -115,36 +132,58 @@ class TimeFilter(Part):
         weights = work.weights[index * size : index * size + size]
         if self._has_steady and self._streaks[group] == size:
             for n in range(size // depth):
-                shift = depth - self._heads[port_set * self.combs + index + n]
+                shift = (
+                    0 if self._is_sorted else depth - self._heads[port_set * self.combs + index + n]
+                )
                 own = work.steady[port_set, symbol % work.steady_period, index + n]
                 weights[n * depth : n * depth + depth] = own[shift : shift + depth]
             return
-        if not self._lives[group]:
-            self._factorise(group)
         start = group * size
-        factor = self._factors[group]
+        slot = self._slots[group]
+        if not self._lives[group]:
+            self._refresh(group, slot)
+        factor = self._factors[slot]
         work.apart[:size] = abs(self.ages[start : start + size] - self.plan.lag)
-        work.real[:size] = self.plan.correlations[self._spectra[group]][work.apart[:size]]
+        work.real[:size] = self.plan.correlations[self._spectra[slot]][work.apart[:size]]
         work.waves[:size] = factor @ work.real[:size]
         weights[:] = factor.T @ work.waves[:size]
 
-    def _factorise(self, group: int) -> None:
+    def _refresh(self, group: int, slot: int) -> None:
+        work = self.work
+        size = self.size
+        ages = self.ages[group * size : group * size + size]
+        work.apart[:size] = self.oldest - 1 - ages
+        work.apart[:size] = work.apart[:size] % _AGE_RANGE
+        self._lives[group] = min(work.apart[argmin(work.apart[:size])] + 1, self.oldest)
+        if self._is_sorted:
+            work.apart[:size] = abs(ages - self._solved_ages[slot])
+            work.apart[:size] = 0 - work.apart[:size]
+            if (
+                self._spectra[slot] == self.spectrum
+                and self._noises[slot] == self.noise
+                and not work.apart[argmin(work.apart[:size])]
+            ):
+                return
+            self._solved_ages[slot] = ages
+            self._noises[slot] = self.noise
+        self._spectra[slot] = self.spectrum
+        self._factorise(group, slot)
+
+    def _factorise(self, group: int, slot: int) -> None:
         """Row by row: each is the tap's error of prediction from those before, at unit power."""
         work = self.work
         size = self.size
         start = group * size
         ages = self.ages[start : start + size]
-        factor = self._factors[group]
+        factor = self._factors[slot]
         curve = self.plan.correlations[self.spectrum]
         own = 1 + self.noise
-        eldest = 0
         for tap in range(size):
             count = tap + 1
             row = factor[tap, :count]
             row[:] = 0.0
             age = ages[tap]
             if age < self.oldest:
-                eldest = max(eldest, age)
                 work.apart[:count] = abs(ages[:count] - age)
                 work.real[:count] = curve[work.apart[:count]]
                 work.waves[:count] = factor[:count, :count] @ work.real[:count]
@@ -153,8 +192,6 @@ class TimeFilter(Part):
                 work.real[:count] = factor[:count, :count].T @ work.waves[:count]
                 row[:] = work.real[:count] * -scale
                 row[tap] = scale
-        self._spectra[group] = self.spectrum
-        self._lives[group] = self.oldest - eldest
 
     def _rotate(self, port_set: int, first: int) -> None:
         """Turn each tap on by the frequency offset since its symbol, as of the latest pilots."""

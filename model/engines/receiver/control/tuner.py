@@ -18,8 +18,14 @@ from .workspace import TINY, Workspace
 _FIRST_LEVEL, _HIGHEST_LEVEL = 9, 15
 """Shifts of a sum of products. The first cannot saturate."""
 _POWER_MEMORY = 8
-_EAGER = 2
-"""Symbols whose delays are all measured, after which every other one's are."""
+_EAGER = 8
+"""Pilot symbols after a start that are all measured."""
+_LEISURE_ROWS = 7
+"""From then on, the control program has the time for one in so many rows."""
+_BURST_BANDS = 2
+"""The symbols of a burst whose delays are measured."""
+_NOISE_STEP = 1.5
+"""The noise along time changes only by this much, as that makes the weights be solved again."""
 
 
 class TunerScratch(Part):
@@ -52,9 +58,11 @@ class Tuner(Part):
         self.doppler = DopplerTuner(work, self.time, scratch.misses, len(work.plan.dopplers) > 1)
         self.is_on_comb = work.plan.is_joint or self.combs == 1
         """Whether one symbol's pilots show all delays. If not, the filter along time joins them."""
+        timetable = work.standard.timetable()[0]
+        self.leisure = -(-_LEISURE_ROWS * int(np.count_nonzero(timetable)) // len(timetable))
         self.longest = scratch.delays.choices.longest_probe
         self.pilots = self.spread = self.skipped = self.in_pairs = self.spacing = 0
-        self.level = self.symbols = self.turn = self.pairs = self.is_stale = 0
+        self.heard = self.level = self.symbols = self.turn = self.pairs = self.is_stale = 0
         self.power = self.noise = self.safe_centre = self.probe_gain = 0.0
 
     def clear(self) -> None:
@@ -68,6 +76,7 @@ class Tuner(Part):
         self.level = _FIRST_LEVEL
         self.symbols = 0
         self.turn = 0
+        self.heard = 0
         self.pairs = 0
         self.is_stale = 0
         self.power = 0.0
@@ -78,11 +87,21 @@ class Tuner(Part):
         if not self.work.standard.is_continuous:  # a single symbol is then held
             self.time.spectrum = len(self.plan.dopplers) - 1
 
+    def is_due(self) -> bool:
+        """Whether to measure the present pilot symbol. Once settled, some are left out."""
+        self.heard = min(self.heard + 1, _EAGER + self.leisure)
+        if self.heard < _EAGER + self.leisure:
+            return self.heard <= _EAGER
+        self.heard = _EAGER
+        return True
+
     def ask(self, tap: int) -> None:
         """Probe the pilots at `tap`, and an earlier symbol's. Each port has its turn."""
         scratch = self.scratch
         self.turn = (self.turn + 1) % 1024
-        port = (self.turn >> 1) % min(self.share.ports, self.work.standard.ports_in_set)
+        port = (self.turn + (self.turn >> 2)) % min(
+            self.share.ports, self.work.standard.ports_in_set
+        )
         stride = self.combs * (1 + self.in_pairs)
         place = self._probe(tap, port, 0, stride * self.skipped, self.spread, 0.0)
         partner = self._partner(tap)
@@ -93,7 +112,7 @@ class Tuner(Part):
                 partner, port, 0, stride * self.skipped, self.spread, 0.0
             )
             self.pairs += 1
-        scratch.has_band = self.delays.averaged < _EAGER or self.turn % 2 == 0
+        scratch.has_band = self.work.standard.is_continuous or self.delays.averaged < _BURST_BANDS
         scratch.probe_gain = 1.0
         if not self.is_on_comb:
             scratch.has_band = scratch.has_band and self.share.row >= self.plan.lag
@@ -107,7 +126,7 @@ class Tuner(Part):
     def _probe(self, tap: int, port: int, first: int, stride: int, count: int, phase: float) -> int:
         """From the comb's pilot `first` on. Returns the comb's place among the others."""
         place = self.probing.places[self.share.lattices[port], tap // self.plan.depth]
-        column = self.share.column_of(port) + self.time.address(tap) + place + first * stride
+        column = self.share.starts[port] + self.time.address(tap) + place + first * stride
         self.work.probe(tap, column, stride, count, self.in_pairs != 0, phase)
         return int(place)
 
@@ -136,9 +155,11 @@ class Tuner(Part):
             count = self.time.taps
         work.apart[:count] = abs(self.time.ages[first : first + count] - distance)
         # Taps without a pilot are of the oldest age, and come after all others.
-        for index in range(count):
-            if self.time.ages[first + index] == self.plan.oldest:
-                work.apart[index] = 2 * self.plan.oldest
+        work.unused[:count] = (
+            np.maximum(self.time.ages[first : first + count] - (self.plan.oldest - 1), 0)
+            * self.plan.oldest
+        )
+        work.apart[:count] = work.apart[:count] + work.unused[:count]
         work.apart[tap - first] = 4 * self.plan.oldest
         return first + argmin(work.apart[:count])
 
@@ -158,7 +179,8 @@ class Tuner(Part):
             is_new = self.delays.take(count, self.level, self.spread, self.safe_centre)
             self.probe_gain += (scratch.probe_gain - self.probe_gain) * (1 / self.delays.averaged)
             self.noise = min(self.delays.floor / self.probe_gain, 8.0)
-            self.is_stale = 1
+            if self.delays.averaged < _EAGER or self.turn % 2 == 0:
+                self.is_stale = 1
             if is_new:
                 self.choose()
         if not scratch.apart:
@@ -220,7 +242,9 @@ class Tuner(Part):
         total = self.delays.correlations[0]
         ratio = self.noise / max(max(total - self.delays.floor, self.noise * 0.125), TINY)
         passed = ratio * (1 + self.in_pairs) * self.plan.noise_gains[self.delays.filter]
-        self.time.noise = min(max(passed, LEAST_NOISE), 8.0)
+        passed = min(max(passed, LEAST_NOISE), 8.0)
+        if passed > self.time.noise * _NOISE_STEP or passed * _NOISE_STEP < self.time.noise:
+            self.time.noise = passed
         self.is_stale = 0
 
     def report(self, row: int) -> None:

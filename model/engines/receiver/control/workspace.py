@@ -56,7 +56,7 @@ class Workspace(Part):
         longest = max(plan.taps, plan.choices.lags if plan.choices else 0)
         self.waves, self._squares = reals(2 * longest), reals(2 * longest)
         self.real, self.imag, self.weights = reals(plan.taps), reals(plan.taps), reals(plan.taps)
-        self.apart = integers(plan.taps)
+        self.apart, self.unused = integers(plan.taps), integers(plan.taps)
         steady = np.zeros((1, 1)) if plan.steady is None else plan.steady
         self.steady, self.steady_period = table(np.tile(steady, 2)), steady.shape[1]
         """Each comb's weights twice over, so that any turn of its ring is a slice."""
