@@ -11,11 +11,12 @@ from fadecore.model import Design, InputError
 def core_warnings(design: Design, figures: Figures) -> list[str]:
     """All that a user should know of a core: the design's warnings, and a missed budget.
 
-    A budget of 1 is the default and means "as fast as it goes", so it is never missed.
+    A budget of 1 is the default and means "as fast as it goes", so it is never missed. Where a
+    program sets the pace, the budget is for the filters alone.
     """
     hardware, clocks = design.spec.hardware, _clocks_per_sample(design, figures)
     budget = hardware.clocks_per_sample
-    if budget == 1 or clocks <= budget:
+    if budget == 1 or clocks <= budget or not design.shape.is_paced:
         return list(design.warnings)
 
     remedies = [f"Allow {math.ceil(clocks)}"]

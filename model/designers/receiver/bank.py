@@ -30,34 +30,21 @@ class Flat(NamedTuple):
         return float(10 ** (-self.snr_db / 10))
 
 
-_BANK = tuple(
-    Flat(span, snr_db)
-    for span, snrs in {
-        0.012: (22,),
-        0.045: (20, 34),
-        0.10: (16, 32),
-        0.17: (14, 32),
-        0.25: (14, 32),
-        0.35: (13, 30),
-        0.47: (12, 30),
-        0.62: (28,),
-        0.80: (26,),
-    }.items()
-    for snr_db in snrs
+_BANK = (
+    *(Flat(0.10, 32), Flat(0.35, 30), Flat(0.62, 28), Flat(0.17, 32), Flat(0.47, 30)),
+    *(Flat(0.045, 34), Flat(0.25, 32), Flat(0.012, 22), Flat(0.17, 14), Flat(0.35, 13)),
+    *(Flat(0.10, 16), Flat(0.80, 26), Flat(0.47, 12), Flat(0.25, 14), Flat(0.045, 20)),
 )
-"""The SNRs are those after the filter along time. One that is too low would shrink the estimate."""
-_MOST_WEIGHTS = 1 << 16
+"""The most useful first. The SNRs are those after the filter along time; one that is too low would
+shrink the estimate."""
+_MOST_WEIGHTS, _LONGEST_ROW = 1 << 16, 2048
+"""Longer rows fill so much RAM themselves that they get half as many weights."""
 
 
-def bank_for(rows: int, taps: int) -> tuple[Flat, ...]:
-    """An irregular lattice has many rows of weights, and so gets fewer filters."""
-    keep = _MOST_WEIGHTS // (rows * taps) - 1
-    if keep >= len(_BANK):
-        return _BANK
-    sharp = list({each.span: each for each in _BANK}.values())
-    return tuple(
-        sharp[int(n)] for n in np.unique(np.linspace(1, len(sharp) - 2, max(keep, 0)).round())
-    )
+def bank_for(rows: int, taps: int, widest: float, width: int) -> tuple[Flat, ...]:
+    """Those under the `widest` span, as far as they fit: an irregular lattice has many `rows`."""
+    room = (_MOST_WEIGHTS >> (width > _LONGEST_ROW)) // (rows * taps) - 1
+    return tuple(each for each in _BANK if each.span < widest)[: max(room, 0)]
 
 
 def _error_row(

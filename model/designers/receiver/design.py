@@ -30,7 +30,7 @@ from .bank import bank_for, choices_for
 from .walks import WalkBuilder
 
 _FEWEST_MEASURED, _FEWEST_CONTINUAL, _MOST_CONTINUAL = 4, 2, 256
-_LONGEST_PROBE, _BURST_PROBE = 200, 96
+_LONGEST_PROBE, _BURST_PROBE = 128, 64
 _MOST_WEIGHTS, _MOST_DELAYED = 1 << 18, 1 << 22
 _WIDE_ROW = 1800
 """Wider rows take long enough for the control program to keep up with two in the row buffer."""
@@ -219,7 +219,12 @@ class ReceiverDesigner:
             if wiener
             else band.fixed_rows(windows, taps, self.along_frequency, axis, spacing, lattice.width)
         ]
-        bank = bank_for(len(windows), taps) if measures and self.tunes_frequency else ()
+        widest = 2 * axis.normalised_doppler * spacings[index] if standard.delays else 1
+        bank = (
+            bank_for(len(windows), taps, widest, lattice.width)
+            if measures and self.tunes_frequency
+            else ()
+        )
         units = np.array([spacings[each.lattice] for each in windows], float)
         filters += [band.wiener_rows(windows, taps, f.correlation, f.noise, units) for f in bank]
         weights = np.round(filters, 8)

@@ -14,9 +14,6 @@ from fadecore.model.standards.registry import standard_for
 
 from .jobs import BandEntry, ColumnEntry
 
-SPREAD = 128
-"""The most pilots of a symbol that are compared with another symbol's."""
-
 
 class Walk(IntEnum):
     """The walks of one lattice, in `Walks.directory`."""

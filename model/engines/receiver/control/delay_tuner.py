@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fadecore.model.engines.receiver.jobs import Inbound
-from fadecore.model.engines.receiver.plan import SPREAD, Choices
+from fadecore.model.engines.receiver.plan import Choices
 from fadecore.model.firmware.language import (
     PAIR_FRACTION,
     Part,
@@ -21,7 +21,7 @@ from fadecore.model.firmware.language import (
 
 from .workspace import TINY, Workspace, angle, wrapped
 
-_MEMORY = 32
+_MEMORY = 48
 """Symbols in the average of the correlations."""
 _ALARM = 8.0
 """A symbol is unlike the average if the filter takes this much more from it, over the square root of
@@ -29,6 +29,9 @@ its pilots. That is some five standard deviations of what it takes from noise.""
 _SCATTER = 6.0
 """Likewise for the gaps: those within this of the lowest hold noise alone."""
 _PENALTY = 32.0
+_DOUBT = 2.0
+"""Noise looks like paths while few pilots are averaged. So a wide filter is charged this much more
+of it, over the square root of their number."""
 
 
 class DelayScratch(Part):
@@ -41,7 +44,7 @@ class DelayScratch(Part):
         self.ramp = table(np.arange(max(longest, self.lags)))
         self.sums, self.row = reals(self.lags, 2), reals(2 * self.lags)
         self.costs, self.terms = (reals(max(len(choices.errors), longest)) for _ in range(2))
-        self.newer, self.older = pairs(SPREAD), pairs(SPREAD)
+        self.newer, self.older = pairs(longest), pairs(longest)
         self.tapered_count = 0
         self._energy = self.first_lag = 0.0
         """The taper's power, and its correlation at a lag of one over that."""
@@ -88,7 +91,7 @@ class DelayTuner(Part):
         self._watch = reals(2 * self._lags if self._widens else 1)
         """The chosen filter's row of `errors`, for correlations that are not rotated."""
         self.averaged = self.is_watching = self.filter = 0
-        self.floor = self.mean = self.flatness = self.centre = 0.0
+        self.scatter = self.floor = self.mean = self.flatness = self.centre = 0.0
         """`flatness` is the channel's correlation from one pilot to the next."""
 
     def clear(self) -> None:
@@ -114,7 +117,8 @@ class DelayTuner(Part):
         share = 1 / self.averaged
         scratch.row[:] = (scratch.row - self.correlations) * share
         self.correlations[:] = self.correlations + scratch.row
-        self._measure(1 + _SCATTER * math.sqrt(share) / root, safe_centre)
+        self.scatter = math.sqrt(share) / root
+        self._measure(1 + _SCATTER * self.scatter, safe_centre)
         return is_new
 
     def _measure(self, scatter: float, safe_centre: float) -> None:
@@ -151,7 +155,9 @@ class DelayTuner(Part):
         costs[:safe] = choices.errors[:safe] @ scratch.row
         costs[safe] = choices.errors[safe] @ self.correlations
         # What a filter takes from the noise is no error, and what it passes is.
-        terms[:] = (choices.noise_gains * time_gain - choices.errors[:, 0]) * self.floor
+        terms[:] = (
+            choices.noise_gains * (time_gain + _DOUBT * self.scatter) - choices.errors[:, 0]
+        ) * self.floor
         costs[:] = costs + terms
         # Pilots cannot tell a delay from one a turn later, so none may lie half a turn from safe.
         terms[:] = abs(choices.offsets - (safe_centre - self.mean)) + choices.reaches

@@ -10,12 +10,13 @@ from .workspace import TINY, Workspace, angle, cosine, wrapped
 
 _OFFSET_DECAY, _FIT_DECAY = 0.996, 0.985
 """Per pair."""
-_CLEARLY = 0.99
+_CLEARLY, _BY_FAR = 0.99, 0.7
+"""The misfit that is worth a change, over the present spectrum's."""
 _COHERENT = 0.6
 """Symbols that correlate less say nothing of the offset, unless there are no closer ones."""
-_ALARM, _ALARM_NOISE, _ALARM_LEAST = 6.0, 0.6, 0.004
-"""A pair shows a faster channel if it differs by so many times what was expected, plus shares of
-the noise and of the power. Few paths make that difference scatter as an exponential does."""
+_ALARM, _ALARM_LEAST = 6.0, 0.004
+"""A pair shows a faster channel if it differs by so many times what was expected, plus a share
+of the power. Few paths make that difference scatter as an exponential does."""
 
 
 class DopplerTuner(Part):
@@ -41,18 +42,19 @@ class DopplerTuner(Part):
         shift: float,
         apart: int,
         common: float,
-        noise: float,
+        doubt: float,
         is_closest: bool,
     ) -> None:
         """One pair: its correlation, and what that would be on a still channel, over the power.
 
         `shift` is the turns that the correlation owes to the pilots' being on other subcarriers.
+        The two may differ by `doubt` for other reasons than the channel's change.
         """
         time = self.time
         size = math.sqrt(real * real + imag * imag)
         error = wrapped(angle(real, imag) - shift - time.offset * apart)
         expected = self.plan.correlations[time.spectrum, apart]
-        allowed = _ALARM * common * (1 - expected) + _ALARM_NOISE * noise + _ALARM_LEAST * common
+        allowed = _ALARM * common * (1 - expected) + doubt + _ALARM_LEAST * common
         is_faster = self.evidence > 0 and common - size * cosine(error) > allowed
         if is_faster:
             self._misfits[:] = 0.0
@@ -69,9 +71,15 @@ class DopplerTuner(Part):
         misses[:] = self.plan.correlations[:, apart] * common
         misses[:] = abs(misses - size * cosine(error)) * 0.125
         self._misfits[:] = self._misfits * _FIT_DECAY + misses
+
+    def choose(self, may_narrow: bool) -> None:
+        """A wider spectrum takes effect at once."""
+        if not self._is_on:
+            return
+        time = self.time
         best = argmin(self._misfits)
-        # A change makes the weights be solved again, so it must be clear, or else urgent.
-        if is_faster or self._misfits[best] < self._misfits[time.spectrum] * _CLEARLY:
+        margin = _CLEARLY if may_narrow or best < time.spectrum else _BY_FAR
+        if self._misfits[best] < self._misfits[time.spectrum] * margin:
             if best < time.spectrum:
                 time.expire()
             time.spectrum = best

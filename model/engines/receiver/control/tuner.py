@@ -6,7 +6,7 @@ import numpy as np
 
 from fadecore.model.engines.receiver.jobs import Inbound, Outbound, Sink
 from fadecore.model.engines.receiver.lattices import JAKES_OVER_FLAT, Probing
-from fadecore.model.engines.receiver.plan import SPREAD, Walk
+from fadecore.model.engines.receiver.plan import Walk
 from fadecore.model.firmware.language import Part, argmin, correlate, reals, table
 
 from .delay_tuner import DelayScratch, DelayTuner
@@ -24,8 +24,12 @@ _LEISURE_ROWS = 7
 """From then on, the control program has the time for one in so many rows."""
 _BURST_BANDS = 2
 """The symbols of a burst whose delays are measured."""
+_WIDE_BURST, _BURST_ROWS = 1800, 5
+"""One of more subcarriers leaves the time for only two symbols, which are so many rows apart."""
+_ALARM_NOISE, _ALARM_BESIDE = 0.6, 0.06
+"""What a pair's difference may owe to its noise, and to its being on neighbouring combs."""
 _NOISE_STEP = 1.5
-"""The noise along time changes only by this much, as that makes the weights be solved again."""
+"""The least change of the noise along time."""
 
 
 class TunerScratch(Part):
@@ -62,7 +66,9 @@ class Tuner(Part):
         self.leisure = -(-_LEISURE_ROWS * int(np.count_nonzero(timetable)) // len(timetable))
         self.longest = scratch.delays.choices.longest_probe
         self.pilots = self.spread = self.skipped = self.in_pairs = self.spacing = 0
-        self.heard = self.level = self.symbols = self.turn = self.pairs = self.is_stale = 0
+        self.first_row = self.heard = self.level = self.symbols = self.turn = self.pairs = (
+            self.is_stale
+        ) = 0
         self.power = self.noise = self.safe_centre = self.probe_gain = 0.0
 
     def clear(self) -> None:
@@ -70,7 +76,7 @@ class Tuner(Part):
         self.in_pairs = self.probing.in_pairs[lattice]
         self.spacing = self.probing.spacings[lattice]
         self.pilots = self.probing.pilots_in_block[lattice] * self.share.blocks
-        self.skipped = (self.pilots + SPREAD - 1) // SPREAD
+        self.skipped = (self.pilots + self.longest - 1) // self.longest
         self.spread = self.pilots // self.skipped
         self.safe_centre = self.plan.centre * self.spacing
         self.level = _FIRST_LEVEL
@@ -90,6 +96,11 @@ class Tuner(Part):
     def is_due(self) -> bool:
         """Whether to measure the present pilot symbol. Once settled, some are left out."""
         self.heard = min(self.heard + 1, _EAGER + self.leisure)
+        if not self.work.standard.is_continuous:
+            if self.turn and self.share.width > _WIDE_BURST:
+                return self.turn == 1 and self.share.row >= self.first_row + _BURST_ROWS
+            self.first_row = self.share.row
+            return True
         if self.heard < _EAGER + self.leisure:
             return self.heard <= _EAGER
         self.heard = _EAGER
@@ -131,7 +142,10 @@ class Tuner(Part):
         return int(place)
 
     def _probe_band(self, tap: int, port: int, stride: int) -> None:
-        if self.probing.gap:
+        if self.probing.gap and self.pilots > self.longest:
+            half = self.pilots // 2
+            self._probe(tap, port, half * (self.turn >> 1 & 1), stride, half, 0.0)
+        elif self.probing.gap:
             # As if the unused subcarriers at DC were not there, for paths at the mean delay.
             half = self.pilots // 2
             self._probe(tap, port, 0, stride, half, 0.0)
@@ -174,19 +188,22 @@ class Tuner(Part):
             self.work.ports.receive(Inbound.PROBES, older)
         if scratch.has_band:
             count = min(self.pilots, self.longest)
+            if self.probing.gap and self.pilots > self.longest:
+                count = self.pilots // 2
             if not self.is_on_comb:
                 count = min(self.pilots, self.longest // self.combs) * self.combs
             is_new = self.delays.take(count, self.level, self.spread, self.safe_centre)
             self.probe_gain += (scratch.probe_gain - self.probe_gain) * (1 / self.delays.averaged)
             self.noise = min(self.delays.floor / self.probe_gain, 8.0)
-            if self.delays.averaged < _EAGER or self.turn % 2 == 0:
+            if self.delays.averaged < _EAGER or self.turn % 4 == 0:
                 self.is_stale = 1
             if is_new:
                 self.choose()
         if not scratch.apart:
             return
         correlate(scratch.sums, older, older, self.level)
-        both = (energy + min(scratch.sums[0, 0], 8.0)) * 0.5
+        other = min(scratch.sums[0, 0], 8.0)
+        both = (energy + other) * 0.5
         scale = 1 / max(max(self.power, both * 0.5), 0.01)
         common = max(both - self.noise, 0.0) * scale
         beside = scratch.beside * (1 / self.combs)
@@ -198,9 +215,16 @@ class Tuner(Part):
             -self.delays.mean * beside,
             scratch.apart,
             common,
-            min(self.noise * scale, 2.0) + 0.1 * beside * beside,
+            # Interference on one symbol alone raises its energy, and must not pass for Doppler.
+            min((_ALARM_NOISE * self.noise + abs(energy - other) * 0.5) * scale, 2.0)
+            + _ALARM_BESIDE * beside * beside,
             scratch.is_closest != 0,
         )
+        self.doppler.choose(self._may_refine())
+
+    def _may_refine(self) -> bool:
+        """A change along time makes the weights be solved again, so small ones wait their turn."""
+        return self.symbols < _POWER_MEMORY or self.turn % 8 == 0
 
     def _follow_level(self) -> float:
         """Returns the energy of the newer probe, at a level that suits it and the averages."""
@@ -235,7 +259,7 @@ class Tuner(Part):
         time_gain = 1.0
         if self.is_on_comb:
             time_gain = (
-                min(self.time.noise_gain, 2.0) if self.time.noise_gain > 0 else 1 / self.symbols
+                min(self.time.noise_gain, 2.0) if self.time.noise_gain > 0 else 1 / self.heard
             )
         self.delays.choose(time_gain, self.safe_centre)
         self.share.set_band(self.delays.filter, self.delays.centre * (1 / self.spacing))
@@ -243,7 +267,8 @@ class Tuner(Part):
         ratio = self.noise / max(max(total - self.delays.floor, self.noise * 0.125), TINY)
         passed = ratio * (1 + self.in_pairs) * self.plan.noise_gains[self.delays.filter]
         passed = min(max(passed, LEAST_NOISE), 8.0)
-        if passed > self.time.noise * _NOISE_STEP or passed * _NOISE_STEP < self.time.noise:
+        step = _NOISE_STEP if self._may_refine() else _NOISE_STEP**4
+        if passed > self.time.noise * step or passed * step < self.time.noise:
             self.time.noise = passed
         self.is_stale = 0
 
