@@ -94,7 +94,8 @@ def lte_core() -> Design:
 def lte(seeds: int) -> None:
     core = lte_core()
     print(
-        "channel      SNR  error  mid-band  linear   noise, power (dB) and offset (Hz): worst median"
+        "channel      SNR  error  mid-band  linear   noise, power (dB) and offset (Hz): worst "
+        "median"
     )
     for profile, doppler in LTE_CASES:
         for snr_db in (5, 25) if doppler > 70 else (0, 5, 25):

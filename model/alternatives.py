@@ -12,6 +12,7 @@ from .designs import Design
 from .engines.learning.predictor import LeastSquaresPredictor
 from .engines.ofdm.reference import Ofdm
 from .errors import InputError
+from .specs.spec import Spec
 
 
 def alternatives(start: Design) -> list[dict[str, Any]]:
@@ -20,14 +21,7 @@ def alternatives(start: Design) -> list[dict[str, Any]]:
     All have the given `[hardware]`, but for a status stream where there is nothing to measure.
     """
     spec, own = start.spec, start.spec.to_table()
-    task = Task.of(start.shape)
-    changes = [
-        {"estimator": {"kind": kind, **keys}}
-        for kind, designer in DESIGNERS.items()
-        for keys in designer.alternatives(spec.channel, task)
-    ]
-    if spec.frequency:
-        changes += [{"frequency": t} for t in frequency_alternatives(spec.frequency.pilot_spacing)]
+    changes = _lattice_changes(own) if spec.receiver else _changes(start)
     # Other engines have other signals, so only what is said of the input carries over.
     formats = {
         n: entry for n, entry in own.get("formats", {}).items() if n in ("input", "rounding")
@@ -38,13 +32,37 @@ def alternatives(start: Design) -> list[dict[str, Any]]:
     return [own, *(_without_idle_status(table) for table in others if table != own)]
 
 
+def _changes(start: Design) -> list[dict[str, Any]]:
+    spec, task = start.spec, Task.of(start.shape)
+    changes = [
+        {"estimator": {"kind": kind, **keys}}
+        for kind, designer in DESIGNERS.items()
+        for keys in designer.alternatives(spec.channel, task)
+    ]
+    if spec.frequency:
+        changes += [{"frequency": t} for t in frequency_alternatives(spec.frequency.pilot_spacing)]
+    return changes
+
+
+def _lattice_changes(own: dict[str, Any]) -> list[dict[str, Any]]:
+    """For a pattern or a standard: shorter and longer filters, fixed ones, and the other kinds."""
+    kinds = {"estimator": ("spline", "kaiser", "dd", "linear", "hold")}
+    kinds["frequency"] = ("spline", "kaiser", "dd", "linear", "subspace")
+    changes = [{"estimator": {"kind": "wiener", "learn": False}}]
+    for path, others in kinds.items():
+        taps = own[path].get("taps", 8)
+        lengths = (max(2, taps // 2), taps + taps // 3)
+        changes += [{path: {"kind": "wiener", "taps": each}} for each in lengths]
+        changes += [{path: {"kind": kind}} for kind in others]
+    return changes
+
+
 def _without_idle_status(table: dict[str, Any]) -> dict[str, Any]:
-    keys = dict(table["estimator"])
     hardware = {name: value for name, value in table["hardware"].items() if name != "status"}
     if hardware == table["hardware"]:
         return table
     with contextlib.suppress(InputError):  # designing it gives the same refusal
-        if DESIGNERS[keys.pop("kind")].from_table(keys).measures:
+        if Spec.from_table(table | {"hardware": hardware}).measures:
             return table
     return table | {"hardware": hardware}
 
@@ -71,6 +89,8 @@ def baseline(start: Design) -> tuple[str, float]:
     That is against the true channel and over its power, as every design's is.
     """
     spec, task = start.spec, Task.of(start.shape)
+    if spec.receiver:
+        return _lattice_baseline(spec)
     spacing = task.pilots.period // len(task.pilots.symbols)
     is_held = task.horizon > 0 or spacing == 1
     designer = (Hold if is_held else Linear)(pilot_spacing=spacing)
@@ -84,3 +104,15 @@ def baseline(start: Design) -> tuple[str, float]:
     assert isinstance(grid, Ofdm)
     error = dataclasses.replace(grid, time=time).predicted_error(spec.channel)[0]
     return f"{name} (linear along frequency)", float(error)
+
+
+def _lattice_baseline(spec: Spec) -> tuple[str, float]:
+    assert spec.receiver is not None
+    linear = Linear(pilot_spacing=1)
+    changes: dict[str, Any] = {"frequency": SlidingAlongFrequency(linear)}
+    name = "linear interpolation along frequency"
+    if spec.receiver.standard.is_continuous:  # a burst has no fixed filter along time
+        name, changes["estimator"] = "linear interpolation", linear
+    hardware = dataclasses.replace(spec.hardware, status=None)
+    plain = dataclasses.replace(spec, hardware=hardware, **changes).design()
+    return name, float(plain.predicted_error(spec.channel)[0])

@@ -31,6 +31,8 @@ from fadecore.model.text import read_text
 from .names import check_name
 
 _TABLES = ("channel", "estimator", "hardware", "formats", "ofdm", "frequency")
+_LATTICE_TAPS = 16
+"""A lattice's columns lie closer than one symbol's pilots, so a filter takes more of them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,7 +117,8 @@ class Spec:
             return self.estimator.description
         subject = self.receiver.standard.title if self.receiver else "OFDM"
         return (
-            f"{'self-tuning ' * self.measures}channel estimator for {subject}, with a {self.estimator.title} along time and a "
+            f"{'self-tuning ' * self.measures}channel estimator for {subject}, with a "
+            f"{self.estimator.title} along time and a "
             f"{self.frequency.title} along frequency"
         )
 
@@ -200,6 +203,8 @@ def _with_placed_pilots(table: Mapping[str, Any]) -> dict[str, Any]:
             **require_table(path, table.get(path, {})),
             "pilot_spacing": 1,
         }
+    if str(filled["frequency"]["kind"]).strip().lower() == Wiener.kind:
+        filled["frequency"].setdefault("taps", _LATTICE_TAPS)
     if not issubclass(kind := find_designer(filled["estimator"]["kind"]), Sliding):
         raise InputError(
             f'estimator.kind = "{kind.kind}" needs a rectangular grid: with [pilots] or a '

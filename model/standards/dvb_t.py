@@ -63,8 +63,8 @@ class DvbT(Periodic):
                 "doppler": 100 / MODES[mode],
                 "snr_db": 25,
             },
-            "estimator": {"taps": 4},
-            "frequency": {"taps": 24 if guard > 0.2 else 16},
+            "estimator": {"taps": 6 if mode == "2k" else 4},
+            "frequency": {"taps": 24},
             "ofdm": {"subcarriers": _BAND * MODES[mode] + 1, "spacing": spacing, "mode": mode}
             | {"guard": guard, "profile": "typical-urban", "common_phase": True}
             | {"pilot_boost_db": 20 * math.log10(4 / 3)},

@@ -133,7 +133,8 @@ class Lte(Standard):
             "[DSU]{10}", kinds := kinds.strip().upper()
         ):
             raise InputError(
-                f"settings.subframes = {settings['subframes']!r} is not allowed: use ten of D, S and U, such as "
+                f"settings.subframes = {settings['subframes']!r} is not allowed: use ten of D, S "
+                f"and U, such as "
                 '"DSUDDDSUDD"'
             )
         if "S" in kinds and told.dwpts_symbols is None:

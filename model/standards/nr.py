@@ -111,7 +111,8 @@ class Nr(Standard):
         )
         if (spacing := ofdm.get("spacing", SPACINGS[1])) not in SPACINGS:
             raise InputError(
-                f"ofdm.spacing = {spacing!r} is not allowed: NR has {', '.join(map(str, SPACINGS))} Hz"
+                f"ofdm.spacing = {spacing!r} is not allowed: NR has "
+                f"{', '.join(map(str, SPACINGS))} Hz"
             )
         return {
             "channel": {"symbol_rate": spacing * SLOT / 15, "doppler": 100, "snr_db": 20},

@@ -19,7 +19,8 @@ from .script import Script
 
 LONGEST_PERIOD, MOST_COMBS = 256, 16
 _RARE = 0.25
-"""Columns whose pilot symbols fewer than this share as many others have are no comb of their own."""
+"""Columns whose pilot symbols fewer than this share as many others have are no comb of their
+own."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""Which allocations hold in which row. This is firmware, and the host follows a script by it too."""
+"""Which allocations hold in which row: firmware, by which the host follows a script too."""
 
 from collections.abc import Sequence
 from typing import Generic, TypeVar
@@ -18,7 +18,7 @@ _ROOM, _MOST_ROOM = 4096, 8
 
 
 def contexts(standard: Standard, lag: int) -> int:
-    """An allocation lives until its last estimates are out. Words come half a cycle apart or more."""
+    """Allocations that can be alive at once. One ends every half cycle at most."""
     if not standard.is_continuous:
         return BURSTS
     # A power of two, so that the ring wraps with a mask.

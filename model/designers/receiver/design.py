@@ -52,7 +52,8 @@ class ReceiverDesigner:
         if self.channel.symbol_rate > 1.001 * self.grid.spacing:
             raise InputError(
                 f"channel.symbol_rate = {self.channel.symbol_rate:g} is over ofdm.spacing = "
-                f"{self.grid.spacing:g} Hz, which no OFDM system can be: give symbols per second, and Hz"
+                f"{self.grid.spacing:g} Hz, which no OFDM system can be: give symbols per "
+                f"second, and Hz"
             )
         if self.grid.first_pilot_subcarrier or self.grid.first_pilot_symbol:
             raise InputError(
@@ -61,12 +62,14 @@ class ReceiverDesigner:
         continual = len(self.standard.continual()[0])
         if self.grid.common_phase and not _FEWEST_CONTINUAL <= continual <= _MOST_CONTINUAL:
             raise InputError(
-                f"ofdm.common_phase needs {_FEWEST_CONTINUAL} to {_MOST_CONTINUAL} subcarriers with "
+                f"ofdm.common_phase needs {_FEWEST_CONTINUAL} to {_MOST_CONTINUAL} subcarriers "
+                f"with "
                 f"a pilot in every symbol, and there are {continual}: remove it"
             )
         if getattr(self.along_time, "learn", None) and not self._can_measure:
             raise InputError(
-                f"estimator.learn needs {_FEWEST_MEASURED} evenly spaced pilots in each comb: remove it"
+                f"estimator.learn needs {_FEWEST_MEASURED} evenly spaced pilots in each comb: "
+                f"remove it"
             )
         self._orders  # noqa: B018 - it refuses a channel that the lattice cannot sample
 
@@ -90,7 +93,8 @@ class ReceiverDesigner:
 
     @property
     def tunes_time(self) -> bool:
-        """Unless told not to, a Wiener filter does; with a pattern, only if both filters are such."""
+        """Unless told not to, a Wiener filter does; with a pattern, only if both filters are
+        such."""
         if not isinstance(self.along_time, Wiener) or not self._can_measure:
             return False
         usual = self.pattern is None or self._frequency_wiener is not None
@@ -136,12 +140,14 @@ class ReceiverDesigner:
         ]
         if not fitting:
             allowed = ", or ".join(
-                f"under {f * channel.symbol_rate:.4g} Hz with delays that span under {d / grid.spacing * 1e9:.0f} ns"
+                f"under {f * channel.symbol_rate:.4g} Hz with delays that span under "
+                f"{d / grid.spacing * 1e9:.0f} ns"
                 for f, d in limits
             )
             raise InputError(
                 f"these pilots are too sparse for channel.doppler = {channel.doppler:g} Hz and "
-                f"delays that span {span / grid.spacing * 1e9:.0f} ns, timing included: they allow {allowed}"
+                f"delays that span {span / grid.spacing * 1e9:.0f} ns, timing included: they "
+                f"allow {allowed}"
             )
         return fitting
 

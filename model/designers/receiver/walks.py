@@ -210,9 +210,9 @@ class WalkBuilder:
         return entries
 
     def _row(self, window: Window) -> tuple[int, int]:
-        if window not in self.windows and len(window.offsets) == self._taps:
-            if (row := self.windows.get(window.mirrored())) is not None:
-                return row, 1
+        may_mirror = window not in self.windows and len(window.offsets) == self._taps
+        if may_mirror and (row := self.windows.get(window.mirrored())) is not None:
+            return row, 1
         return self.windows.setdefault(window, len(self.windows)), 0
 
 

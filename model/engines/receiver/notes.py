@@ -18,7 +18,8 @@ class ReceiverNotes(Notes[Receiver]):
         columns, combs = len(self.design.closed_form.lattice.combs), standard.combs
         source = "a beat each on s_axis_pilot, as sent" if grid.has_stream else "made on chip"
         facts = {
-            "Channels": f"a row is one OFDM symbol: {width} active subcarriers, {grid.spacing:g} Hz "
+            "Channels": f"a row is one OFDM symbol: {width} active subcarriers, {grid.spacing:g} "
+            "Hz "
             f"apart, lowest first, without the {grid.dc_gap} at DC"
             + ("; s_axis_tlast ends it" if standard.is_ragged else ""),
             "Pilots": f"{combs} comb{'s' * (combs > 1)} on {columns} subcarriers; their values are "
@@ -39,7 +40,8 @@ class ReceiverNotes(Notes[Receiver]):
         if plan.choices:
             facts["Tuning"] = (
                 f"it takes frequency offset and timing out, and picks from {len(plan.weights)} "
-                f"filters along frequency and {len(plan.dopplers)} spectra along time. The predicted "
+                f"filters along frequency and {len(plan.dopplers)} spectra along time. The "
+                f"predicted "
                 "error is with those that exact measurements would pick"
             )
             when = (

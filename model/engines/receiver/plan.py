@@ -75,7 +75,8 @@ class Choices:
     centred `offsets[row]` after the mean delay. It passes `noise_gains[row]` of the noise.
     `reaches[row]` is how far from its centre it expects paths. Delays are in turns from one such
     pilot to the next. The last row is the safe filter's, at its own centre: it takes the
-    correlations as they are. So does each row of `gaps`, which gives the power in one narrow range of delays.
+    correlations as they are. So does each row of `gaps`, which gives the power in one narrow
+    range of delays.
     """
 
     errors: Floats

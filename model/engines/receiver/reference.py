@@ -121,7 +121,8 @@ class Receiver(FloatDesign):
 
     @property
     def _band_bits(self) -> int:
-        """A bank of filters is large, and its errors stay above -55 dB; a single one may do better."""
+        """A bank of filters is large, and its errors stay above -55 dB; a single one may do
+        better."""
         return 14 if len(self.plan.weights) > 1 else 18
 
     def model(self, channels: int | None = None) -> FloatReceiverModel:
@@ -187,7 +188,8 @@ class Receiver(FloatDesign):
         return Silence()
 
     def pilots(self, script: Script, rows: int, width: int, first: int = 0) -> Complexes:
-        """What was sent in `rows` from the `first` on: [port, row, subcarrier], zero between pilots.
+        """What was sent in `rows` from the `first` on: [port, row, subcarrier], zero between
+        pilots.
 
         A streamed value counts as 1. Reading on from the last call's end takes no extra time.
         """

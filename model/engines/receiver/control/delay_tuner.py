@@ -24,8 +24,8 @@ from .workspace import TINY, Workspace, angle, wrapped
 _MEMORY = 48
 """Symbols in the average of the correlations."""
 _ALARM = 8.0
-"""A symbol is unlike the average if the filter takes this much more from it, over the square root of
-its pilots. That is some five standard deviations of what it takes from noise."""
+"""A symbol is unlike the average if the filter takes this much more from it, over the square root
+of its pilots. That is some five standard deviations of what it takes from noise."""
 _SCATTER = 6.0
 """Likewise for the gaps: those within this of the lowest hold noise alone."""
 _PENALTY = 32.0
