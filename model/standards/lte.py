@@ -150,7 +150,8 @@ class Lte(Standard):
 
     def random_script(self, random: np.random.Generator, rows: int) -> tuple[Script, list[int]]:
         words, widths = [], []
-        word, slot = [0, 0, 0], 2 * int(random.integers(SUBFRAMES))
+        word: list[Any] = []
+        slot = 2 * int(random.integers(SUBFRAMES))
         for row in range(0, rows, SUBFRAME):
             if not row or random.random() < 0.6:
                 blocks = random.integers(FEWEST_BLOCKS, min(self.most_blocks, 16) + 1)

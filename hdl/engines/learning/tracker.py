@@ -67,7 +67,7 @@ class LearningBank(ResonatorBank):
         folding = choose_folding(
             design.bank, clocks_per_sample, self._lane, -(-budget // reference.stride), spare
         )
-        status = {name: formats[sample.format] for name, sample in design.shape.status.items()}
+        status = {name: sample.format_in(formats) for name, sample in design.shape.status.items()}
         super().__init__(
             design.bank,
             channels,

@@ -43,7 +43,7 @@ def wiener_rows(
     offsets."""
     rows, sizes = np.zeros((len(windows), taps)), np.array([len(w.offsets) for w in windows])
     for size in np.unique(sizes):
-        chosen = np.flatnonzero(sizes == size)
+        chosen = np.flatnonzero(sizes == size).tolist()
         offsets = np.array([windows[n].offsets for n in chosen]) / units[chosen, None]
         groups = np.array([windows[n].groups for n in chosen])
         count, is_same = groups.max(axis=1)[:, None, None] + 1, groups[..., None] == groups[:, None]
@@ -72,6 +72,7 @@ def fixed_rows(
     width: int,
 ) -> Floats:
     """Each group is interpolated alone, and the results are averaged."""
+    weigh: Callable[[Integers], Floats]
     if isinstance(designer, SlidingAlongFrequency):
         weigh = functools.partial(
             designer.designer.weights_at, axis, designer.designer.at_spacing(axis, spacing)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -94,10 +95,10 @@ class ReceiverDesigner:
     @property
     def tunes_time(self) -> bool:
         """Unless told not to, a Wiener filter does; with a pattern, only if both filters are
-        such."""
+        such, and there is noise."""
         if not isinstance(self.along_time, Wiener) or not self._can_measure:
             return False
-        usual = self.pattern is None or self._frequency_wiener is not None
+        usual = self.pattern is None or bool(self._frequency_wiener and self.channel.noise)
         return usual if self.along_time.learn is None else self.along_time.learn
 
     @property
@@ -270,7 +271,7 @@ class ReceiverDesigner:
             **self._sizes(hardware, along_time, taps),
         )
 
-    def _sizes(self, hardware: Hardware, along_time: time.AlongTime, taps: int) -> dict[str, int]:
+    def _sizes(self, hardware: Hardware, along_time: time.AlongTime, taps: int) -> dict[str, Any]:
         standard, width, depth = self.standard, self.grid.subcarriers, along_time.depth
         steps = min(max(1, hardware.clocks_per_sample // standard.ports), taps)
         share = columns_in_block(standard).max() * standard.sizes[-1] / width

@@ -56,7 +56,7 @@ def _segments(entries: Sequence[Entry]) -> list[_Segment]:
         repeated = breaks[np.searchsorted(breaks, starts)] - starts
         reach[loop, :-loop] = np.where(repeated >= max(2 * loop, _SHORTEST_RUN), repeated + loop, 0)
     segments, start = [], 0
-    for at in np.flatnonzero(reach.any(axis=0)):
+    for at in np.flatnonzero(reach.any(axis=0)).tolist():
         if at >= start:
             loop = int(reach[:, at].argmax())
             segments += [_Segment(tuple(entries[start:at]), int(at - start))] * int(at > start)

@@ -277,7 +277,7 @@ class _Model(FixedModel):
             self.saturations += in_loop + in_outputs
             outputs.append(results)
             status.append(measured)
-        formats = (self._design.formats[sample.format] for sample in STATUS.values())
+        formats = (sample.format_in(self._design.formats) for sample in STATUS.values())
         columns = zip(STATUS, formats, np.vstack(status).T, strict=True)
         word_bits = self._design.routine.word_bits
         self.status = {

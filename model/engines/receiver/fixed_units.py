@@ -99,7 +99,7 @@ class FixedUnits(Units):
         else:
             codes = sums + (target.rounding == "half-up") * (1 << drop - 1) >> drop
         limited = np.minimum(np.maximum(codes, target.min_code), target.max_code)
-        self.saturations += flags * np.count_nonzero(limited != codes)
+        self.saturations += flags * int(np.count_nonzero(limited != codes))
         return np.asarray(limited, np.int64)
 
     def as_columns(self, data: Integers, values: Integers | None) -> Integers:

@@ -80,7 +80,7 @@ class ReceiverNotes(Notes[Receiver]):
         return Curve(
             "The grid's first pilots",
             "subcarrier",
-            1.0 * subcarriers,
+            subcarriers.astype(np.float64),
             ports,
             None,
             "symbol",

@@ -43,7 +43,7 @@ class Receiver(FloatDesign):
         return self.plan.standard
 
     @cached_property
-    def memo(self) -> dict[str, Any]:
+    def memo(self) -> dict[object, Any]:
         """Results that take a while, and that designs made from this one share."""
         return {}
 
@@ -132,8 +132,8 @@ class Receiver(FloatDesign):
     def predicted_error(self, channel: Channel) -> Floats:
         if channel not in self.memo:
             errors = self.closed_form.subcarrier_errors(channel, self.plan.grid.paths())
-            self.memo[channel] = errors.mean(keepdims=True)  # type: ignore[index]
-        return self.memo[channel]  # type: ignore[index]
+            self.memo[channel] = errors.mean(keepdims=True)
+        return self.memo[channel]
 
     def noise_gains(self, channel: Channel) -> tuple[float, float]:
         """Through both filters, and through the band's alone."""
@@ -154,7 +154,7 @@ class Receiver(FloatDesign):
         )
 
     def usual_script(self, channels: int) -> Script:
-        """None for a width that the standard does not have."""
+        """An empty one for a width that the standard does not have."""
         if self.standard.is_ragged and (channels % 12 or channels // 12 not in self.standard.sizes):
             return Script()
         return self.standard.usual_script(channels)

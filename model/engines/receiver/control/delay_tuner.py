@@ -76,8 +76,8 @@ class DelayScratch(Part):
         x[:] = 0.9999 - square
         square[:] = x * x
         self._taper[:count] = code(square, PAIR_FRACTION)
-        self._energy = square @ square
-        self.first_lag = square[1:] @ square[: count - 1] / self._energy
+        self._energy = float(square @ square)
+        self.first_lag = float(square[1:] @ square[: count - 1]) / self._energy
         self.tapered_count = count
 
 
@@ -109,7 +109,7 @@ class DelayTuner(Part):
         root = math.sqrt(count * (1 / 16)) * 4
         is_new = False
         if self._widens and self.is_watching:
-            usual = max(self._watch @ self.correlations, TINY)
+            usual = max(float(self._watch @ self.correlations), TINY)
             if self._watch @ scratch.row > usual * (1 + _ALARM / root):
                 is_new = True
                 self.averaged = 0

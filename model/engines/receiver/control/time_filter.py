@@ -191,7 +191,7 @@ class TimeFilter(Part):
                 work.apart[:count] = abs(ages[:count] - age)
                 work.real[:count] = curve[work.apart[:count]]
                 work.waves[:count] = factor[:count, :count] @ work.real[:count]
-                left = own - work.waves[:count] @ work.waves[:count]
+                left = own - float(work.waves[:count] @ work.waves[:count])
                 scale = 1 / math.sqrt(max(left, self.noise))
                 work.real[:count] = factor[:count, :count].T @ work.waves[:count]
                 row[:] = work.real[:count] * -scale
@@ -203,7 +203,7 @@ class TimeFilter(Part):
         taps = self.taps
         weights = work.weights[:taps]
         if self._rotates and not port_set:
-            self.noise_gain = weights @ weights
+            self.noise_gain = float(weights @ weights)
         if self.plan.is_joint and self.combs > 1:
             weights[:] = weights * self.combs
         if not self._rotates:

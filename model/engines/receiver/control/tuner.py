@@ -44,7 +44,7 @@ class TunerScratch(Part):
         )
         self.misses, self.sums = reals(len(plan.correlations)), reals(1, 2)
         timetable = standard.timetable()[0]
-        spacing = len(timetable) // np.count_nonzero(timetable & 1)
+        spacing = len(timetable) // int(np.count_nonzero(timetable & 1))
         self.distances = table([1, 4 * spacing, spacing, 2 * spacing])
         """From a pilot symbol to the one that it is compared with, in turn."""
         self.apart = self.beside = self.is_closest = self.has_band = 0
