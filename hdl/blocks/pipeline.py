@@ -213,9 +213,20 @@ class Pipeline:
         return Operand(value, low, high, when_set.fraction, time)
 
     def lookup(
-        self, name: str, codes: Sequence[int], fraction: int, index: Operand, time: int
+        self,
+        name: str,
+        codes: Sequence[int],
+        fraction: int,
+        index: Operand,
+        time: int,
+        *,
+        is_held: bool = True,
     ) -> Operand:
-        """`codes[index]` from a ROM, ready at `time` or as soon after as `index` allows."""
+        """`codes[index]` from a ROM, ready at `time` or as soon after as `index` allows.
+
+        Unless it `is_held` for the interval, the ROM has no enable, and so a block RAM can take in
+        a register that follows it.
+        """
         if len(set(codes)) == 1:
             return constant(codes[0], fraction)
         low, high = min(codes), max(codes)
@@ -224,10 +235,11 @@ class Pipeline:
         self.inventory.roms.append(Rom(shape_for(low, high).width, tuple(codes)))
         # A block RAM is fast only with its output register, so ask a clock earlier if there is one.
         is_large = shape_for(low, high).width * len(codes) > _LARGEST_ROM_IN_LUTS
-        is_early = is_large and self.interval == 1 and index.time <= time - 2
+        is_early = is_large and is_held and self.interval == 1 and index.time <= time - 2
         port, asked = rom.read_port(), max(index.time, time - 1 - is_early)
-        self.m.d.comb += [port.addr.eq(self.at(index, asked)), port.en.eq(self.tick(asked))]
-        code = Operand(port.data, low, high, fraction, asked + 1, self.interval)
+        enable, hold = (self.tick(asked), self.interval) if is_held else (Const(1), 1)
+        self.m.d.comb += [port.addr.eq(self.at(index, asked)), port.en.eq(enable)]
+        code = Operand(port.data, low, high, fraction, asked + 1, hold)
         return self.register_always(f"{name}_read", code) if is_early else code
 
     def add(

@@ -31,7 +31,9 @@ def complex_lookup(
 ) -> list[Operand]:
     """`table[index]`, with a register after the ROM's slow output."""
     parts = (
-        pipeline.lookup(f"{name}_{part}_rom", codes, number_format.fraction, index, time - 1)
+        pipeline.lookup(
+            f"{name}_{part}_rom", codes, number_format.fraction, index, time - 1, is_held=False
+        )
         for part, codes in zip("iq", table.T.tolist(), strict=True)
     )
     return [p if p.is_constant else pipeline.register_always(name, p) for p in parts]
