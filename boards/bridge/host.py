@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 import serial
 
-from fadecore.hdl.core import input_packing, output_packing
+from fadecore.hdl.core import output_packing
 from fadecore.model import Design, InputError, ToolError
 from fadecore.model.arrays import Integers
 from fadecore.model.engines.fixed_design import FixedModel
 
-from . import protocol
+from . import protocol, tagged
 
 SILENCE_SECONDS = 2.0
 """After which a board counts as silent: 30 times the longest wait for a rejection, 66 ms."""
@@ -24,12 +24,15 @@ _GREETINGS = 3
 class BoardModel(FixedModel):
     """The core on the board at `port`, freshly reset. `saturations` is its overflow flag.
 
-    It may be given fewer channels than the core has; the others then get zeros.
+    It may be given fewer channels than the core has; the others then get zeros, unless
+    its rows are ragged.
     """
 
     def __init__(self, design: Design, channels: int, port: str) -> None:
         super().__init__(design.fixed, channels)
         self._design, self._port, self._inputs_sent = design, port, 0
+        self._width = channels if design.shape.is_ragged else design.spec.hardware.channels
+        self.script = design.reference.usual_script(channels)
         if channels > design.spec.hardware.channels:
             raise InputError(
                 f"the recording has {channels} channels, and the core on the board has "
@@ -49,16 +52,15 @@ class BoardModel(FixedModel):
         self._serial.close()
 
     def process_codes(self, codes: Integers) -> Integers:
-        design, channels = self._design, self._design.spec.hardware.channels
-        inputs = input_packing(design).pack_rows(
-            np.pad(codes, ((0, 0), (0, channels - self._channels), (0, 0)))
-        )
+        design, channels = self._design, self._width
+        rows = np.pad(codes, ((0, 0), (0, channels - self._channels), (0, 0)))
+        inputs = tagged.input_beats(design, rows, self.script, self._inputs_sent // channels)
         outputs, size = output_packing(design), output_packing(design).width // 8
         step = protocol.BUFFER_BYTES // inputs.shape[1]
         received, earlier = bytearray(), self._outputs_due(self._inputs_sent)
         for start in range(0, len(inputs), step):
             payload = inputs[start : start + step].tobytes()
-            self._inputs_sent += len(payload) // inputs.shape[1]
+            self._inputs_sent += tagged.count_samples(design, inputs[start : start + step])
             due = self._outputs_due(self._inputs_sent)
             # Fetching all that is due empties the bridge's buffer for the next payload.
             while (owed := due - earlier - len(received) // size) > 0 or payload:
@@ -73,7 +75,7 @@ class BoardModel(FixedModel):
 
     def _outputs_due(self, inputs: int) -> int:
         """The beats that the core can give once it has taken this many."""
-        shape, channels = self._design.shape, self._design.spec.hardware.channels
+        shape, channels = self._design.shape, self._width
         batches, partial = divmod(inputs, channels * shape.rows_in)
         return batches * channels * shape.rows_out + (0 if shape.is_blockwise else partial)
 

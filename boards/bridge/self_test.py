@@ -18,7 +18,7 @@ COLUMNS = 3
 
 @dataclass(frozen=True)
 class GoldenVectors:
-    """`inputs` is [row, column, byte], with `COLUMNS` columns.
+    """`inputs` is [row, column, byte], with `COLUMNS` columns, or else plain bytes.
 
     The model answers them with `output_bytes` bytes, whose CRC-32 is `checksum`.
     """
@@ -31,6 +31,8 @@ class GoldenVectors:
 class _Player(wiring.Component):
     """Plays `vectors`, [row, column, byte], from a ROM to each of `channels` channels.
 
+    Plain bytes are played once, as they are.
+
     Ports:
         o: The bytes.
         done: High once the last has been taken.
@@ -39,6 +41,8 @@ class _Player(wiring.Component):
     """
 
     def __init__(self, vectors: Beats, channels: int) -> None:
+        if vectors.ndim == 1:
+            vectors, channels = vectors.reshape(-1, 1, 1), 1
         self._vectors, self._channels = vectors, channels
         super().__init__({"o": Out(stream.Signature(8)), "done": Out(1)})
 
@@ -57,12 +61,13 @@ class _Player(wiring.Component):
             with m.If(channel.is_last & row.is_last):
                 m.d.sync += self.done.eq(1)
 
-        padded = np.zeros((rows, 1 << len(column), 1 << len(byte.value)), np.uint8)
+        in_beat = byte.value[: (size - 1).bit_length()]
+        padded = np.zeros((rows, 1 << len(column), 1 << len(in_beat)), np.uint8)
         padded[:, :columns, :size] = self._vectors
         m.submodules.rom = rom = Memory(shape=8, depth=padded.size, init=padded.ravel().tolist())
         # After `moved`, the address, the ROM and `fetched` take a clock each; one is to spare.
         port, fetching = rom.read_port(), Signal(4, init=1)
-        m.d.comb += port.addr.eq(Cat(byte.value, column, row.value))
+        m.d.comb += port.addr.eq(Cat(in_beat, column, row.value))
         fetched = Signal(8, reset_less=True)
         m.d.sync += [fetched.eq(port.data), fetching.eq(Cat(moved, fetching[:-1]))]
         m.d.comb += self.o.payload.eq(fetched)

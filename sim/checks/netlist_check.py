@@ -32,15 +32,18 @@ def check_netlist(
         return {"result": "not simulated", "detail": f"Yosys has no model of {missing[0]}"}
     log.info("simulating the synthesised netlist against the model")
     design, batches = core.design, stimulus.thorough(core.design, core.figures, _MOST_CLOCKS)
-    codes = np.vstack(
-        [stimulus.fading_codes(design, batches, 0), stimulus.full_scale(design, batches, 0)]
-    )
-    model = design.fixed.model(design.spec.hardware.channels)
+    if design.shape.is_paced:
+        codes = np.vstack(
+            [stimulus.fading_codes(design, batches, 0), stimulus.full_scale(design, batches, 0)]
+        )
+    else:
+        codes = stimulus.brief(design)
+    model = design.fixed.model(codes.shape[1])
     expected = model.process_codes(codes)
     gates = dataclasses.replace(
         core, verilog=f"{netlist.to_verilog()}\n{cell_models(flow)}", is_netlist=True
     )
-    with contextlib.closing(RtlModel(gates, simulator)) as simulation:
+    with contextlib.closing(RtlModel(gates, simulator, codes.shape[1])) as simulation:
         try:
             wrong = np.count_nonzero((simulation.process_codes(codes) != expected).any(axis=(0, 3)))
         except ToolError:

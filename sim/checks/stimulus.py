@@ -4,14 +4,19 @@ import zlib
 
 import numpy as np
 
+from fadecore.boards.bridge import tagged
 from fadecore.boards.bridge.self_test import COLUMNS, GoldenVectors
 from fadecore.hdl.blocks.datapath import Figures
-from fadecore.hdl.core import input_packing, output_packing
+from fadecore.hdl.core import output_packing
 from fadecore.model import Design
 from fadecore.model.arrays import Complexes, Floats, Integers, to_components
 from fadecore.model.engines.linear import LinearDesign
+from fadecore.model.engines.settings import Script
 
 _SELF_TEST_CLOCKS, _SELF_TEST_BATCHES = 1 << 24, 128
+_SELF_TEST_BYTES = 1 << 13
+"""Of plain vectors: four block RAMs of an ECP5."""
+_BRIEF_ROWS, _BRIEF_OVERLOAD = 4, 2
 
 
 def thorough(design: Design, figures: Figures, clocks: int) -> int:
@@ -37,11 +42,26 @@ def fading_codes(design: Design, batches: int, seed: int) -> Integers:
     return encode(design, fading(design, batches, seed)[1])
 
 
-def full_scale(design: Design, batches: int, seed: int) -> Integers:
+def narrow_width(design: Design) -> int:
+    """The width of a short test's rows."""
+    return design.reference.narrowest_row or design.spec.hardware.channels
+
+
+def brief(design: Design) -> Integers:
+    """For slow simulations of a core whose rows take thousands of clocks, however narrow.
+
+    A few more rows of the spec's channel than the core's lag, and then full scale.
+    """
+    width = narrow_width(design)
+    fading_rows = encode(design, fading(design, design.shape.lag + _BRIEF_ROWS, 0, width)[1])
+    return np.vstack([fading_rows, full_scale(design, _BRIEF_OVERLOAD, 0, width)])
+
+
+def full_scale(design: Design, batches: int, seed: int, channels: int | None = None) -> Integers:
     """The two extreme codes alone: in random order, in long runs, and alternating."""
     random = np.random.default_rng(seed)
     rows = batches * design.shape.rows_in
-    shape = (rows, design.spec.hardware.channels, 2 * len(design.fixed.inputs))
+    shape = (rows, channels or design.spec.hardware.channels, 2 * len(design.fixed.inputs))
     flip_chance = np.repeat([0.5, 0.05, 1.0], -(-rows // 3))[:rows, None, None]
     flips = np.cumsum(random.random(shape) < flip_chance, axis=0) + random.integers(
         2, size=shape[1:]
@@ -88,14 +108,29 @@ def golden_vectors(design: Design, figures: Figures) -> GoldenVectors:
     """For a board's self-test: the spec's channel, and a checksum of the model's answers."""
     channels = design.spec.hardware.channels
     batches = min(thorough(design, figures, _SELF_TEST_CLOCKS), _SELF_TEST_BATCHES)
-    inputs = encode(design, fading(design, batches, 0, COLUMNS)[1])
+    if design.shape.is_ragged:
+        return _plain_vectors(design, batches)
+    inputs = encode(design, fading(design, batches, 0, design.shape.row_width(COLUMNS))[1])
     columns = inputs[:, np.arange(COLUMNS) % inputs.shape[1]]
-    answers = design.fixed.model(channels).process_codes(columns[:, np.arange(channels) % COLUMNS])
+    model = design.fixed.model(channels)
+    model.script = Script()  # the columns have no place for settings, and such a core needs none
+    answers = model.process_codes(columns[:, np.arange(channels) % COLUMNS])
     expected = output_packing(design).pack(answers).tobytes()
-    beats = input_packing(design).pack_rows(columns)
+    beats = tagged.input_beats(design, columns, model.script)
     return GoldenVectors(
         beats.reshape(len(columns), COLUMNS, -1), len(expected), zlib.crc32(expected)
     )
+
+
+def _plain_vectors(design: Design, batches: int) -> GoldenVectors:
+    """Narrow rows with their settings, which cannot be made of a few columns."""
+    width = narrow_width(design)
+    affordable = _SELF_TEST_BYTES // ((width + 1) * tagged.beat_bits(design) // 8)
+    rows = max(min(batches, affordable), design.shape.lag + _BRIEF_ROWS)
+    codes, model = encode(design, fading(design, rows, 0, width)[1]), design.fixed.model(width)
+    expected = output_packing(design).pack(model.process_codes(codes)).tobytes()
+    beats = tagged.input_beats(design, codes, model.script)
+    return GoldenVectors(beats.ravel(), len(expected), zlib.crc32(expected))
 
 
 def _extremes(design: Design, is_high: np.ndarray) -> Integers:

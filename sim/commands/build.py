@@ -213,7 +213,7 @@ class _Run:
         design, figures = self._core.design, self._core.figures
         # The self-test takes six clocks for a byte, so it feeds beats of up to 16 bytes at most 96
         # times slower than a stream does. `patience` is twice the latency, so this allows for 128.
-        wait = 64 * patience(figures)
+        wait = 64 * patience(figures, is_paced=design.shape.is_paced)
         system = System(design, golden_vectors(design, figures), wait, uart_divisor(self._clock))
         implementation.add_board(board, Top(board, self._clock, system))
         self.results["total"] = implementation.resources._asdict()

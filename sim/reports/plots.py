@@ -65,6 +65,9 @@ def plot_curve(curve: Curve) -> Plot:
             is_bound = label.endswith("bound")
             colour = colour if is_bound else next(colours)
             style = "--" if is_bound else "o-" if len(curve.x) < 20 else "-"
+            if curve.scale == "points":
+                axes.plot(curve.x, errors, "s", color=colour, label=label, markersize=4)
+                continue
             values = to_db(errors) if curve.scale == "decibels" else errors
             axes.plot(curve.x, values, style, color=colour, label=label, markersize=3)
         if curve.scale == "log":

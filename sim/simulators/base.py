@@ -27,6 +27,7 @@ class Simulator(ABC):
         """Compile the core into a program that streams beats through it.
 
         It reads a line "INPUTS OUTPUTS CHANNELS PATIENCE" and then that many input beats, each
-        a line of hex. It prints the output beats alike, then a line with the overflow flag, and
-        waits for more. It exits with 1 if no beat moves for PATIENCE clocks.
+        a line of hex, as `fadecore.boards.bridge.tagged` describes them. It prints the output beats
+        alike, then a line with the overflow flag, and waits for more. It exits with 1 if no beat
+        moves for PATIENCE clocks.
         """

@@ -24,6 +24,8 @@ def from_integers(values: list[int], width: int) -> Beats:
     return np.frombuffer(data, np.uint8).reshape(-1, width // 8)
 
 
-def patience(figures: Figures) -> int:
+def patience(figures: Figures, *, is_paced: bool = True) -> int:
     """Clocks after which a working core that is not held up has nothing more to show."""
-    return 2 * figures.latency + figures.pause + 64
+    # A program may save up the work of several rows, and then do it at once.
+    silence = 0 if is_paced else 3 * figures.clocks_per_period
+    return 2 * figures.latency + figures.pause + silence + 64

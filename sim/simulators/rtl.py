@@ -6,7 +6,8 @@ import tempfile
 import threading
 from pathlib import Path
 
-from fadecore.hdl.core import input_packing, output_packing
+from fadecore.boards.bridge.tagged import input_beats
+from fadecore.hdl.core import output_packing
 from fadecore.model import ToolError
 from fadecore.model.arrays import Integers
 from fadecore.model.engines.fixed_design import FixedModel
@@ -17,11 +18,17 @@ from .beats import from_hex, patience, to_hex
 
 
 class RtlModel(FixedModel):
-    """A running simulation of `core`; `close` ends it. `saturations` is the overflow flag."""
+    """A running simulation of `core`; `close` ends it. `saturations` is the overflow flag.
 
-    def __init__(self, core: GeneratedCore, simulator: Simulator) -> None:
-        super().__init__(core.design.fixed, core.design.spec.hardware.channels)
-        self._core, self._partial = core, 0
+    `channels` may be fewer than the core's if its rows are ragged.
+    """
+
+    def __init__(
+        self, core: GeneratedCore, simulator: Simulator, channels: int | None = None
+    ) -> None:
+        super().__init__(core.design.fixed, channels or core.design.spec.hardware.channels)
+        self._core, self._rows = core, 0
+        self.script = core.design.reference.usual_script(self._channels)
         with contextlib.ExitStack() as resources:
             folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="fadecore-")))
             self._player = subprocess.Popen(
@@ -36,10 +43,12 @@ class RtlModel(FixedModel):
 
     def process_codes(self, codes: Integers) -> Integers:
         design = self._core.design
-        inputs, outputs = input_packing(design).pack_rows(codes), output_packing(design)
-        batches, self._partial = divmod(self._partial + len(codes), design.shape.rows_in)
+        inputs, outputs = input_beats(design, codes, self.script, self._rows), output_packing(design)
+        batches = (self._rows % design.shape.rows_in + len(codes)) // design.shape.rows_in
+        self._rows += len(codes)
         count = batches * design.shape.rows_out * self._channels
-        request = f"{len(inputs)} {count} {self._channels} {patience(self._core.figures)}\n"
+        clocks = patience(self._core.figures, is_paced=design.shape.is_paced)
+        request = f"{len(inputs)} {count} {self._channels} {clocks}\n"
         # The player answers while it reads, so one thread cannot do both.
         sender = threading.Thread(target=self._send, args=[request + to_hex(inputs)], daemon=True)
         sender.start()

@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import ClassVar
 
+from fadecore.boards.bridge import tagged
 from fadecore.boards.tools import Command, call
 from fadecore.hdl.core import input_packing, output_packing, side_streams
 from fadecore.hdl.packing import Packing
@@ -81,6 +82,8 @@ class Verilator(Simulator):
         prefix, side = next(iter(side_streams(core.design).items()), ("", Packing({})))
         main = (
             f"#define SIDE(port) {prefix}_##port\n#define SIDE_BYTES {side.width // 8}\n"
+            f"#define SETTINGS_BYTES {tagged.settings_packing(core.design).width // 8}\n"
+            f"constexpr int LAST = {tagged.LAST}, SETTINGS = {tagged.SETTINGS};\n"
             f"constexpr int INPUT_BYTES = {input_packing(core.design).width // 8};\n"
             f"constexpr int OUTPUT_BYTES = {output_packing(core.design).width // 8};\n"
             + (Path(__file__).parents[1] / "templates" / "player.cpp").read_text()
