@@ -260,6 +260,11 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         help="the transmitted grid, with or without the pilots' boost, for a side stream",
     )
     run.add_argument(
+        "--settings",
+        metavar="FILE",
+        help="TOML or JSON that tells a standard's core the recording's cell or allocations",
+    )
+    run.add_argument(
         "--engine",
         choices=["float", "fixed", "rtl", "board"],
         default="fixed",

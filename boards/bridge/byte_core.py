@@ -21,7 +21,8 @@ class ByteCore(wiring.Component):
             row, from which `tlast` is made here. If rows are ragged, each beat's tag gives it.
 
     Ports:
-        i: Input bytes, of the beats that `tagged` describes. It stalls while a whole beat waits for the core.
+        i: Input bytes, of the beats that `tagged` describes. It stalls while a whole beat waits
+            for the core.
         o: Output bytes, at most one in two clocks.
         ends_beat: High while the byte of `o` is the last of its beat.
         overflow: The core's own flag.

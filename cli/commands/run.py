@@ -8,6 +8,18 @@ from fadecore.sim.diagnosis.quality import Quality
 
 from .reading import recording_of
 
+_MOST_REPORTS = 10
+_COLUMNS = {
+    "row": ("row", ".0f"),
+    "subcarrier": ("subcarrier", ".0f"),
+    "power": ("power", ".3g"),
+    "snr_db": ("SNR (dB)", "z.1f"),
+    "frequency_offset_hz": ("offset (Hz)", "z.0f"),
+    "doppler_hz": ("Doppler (Hz)", ".0f"),
+    "timing_ns": ("timing (ns)", "z.0f"),
+    "delay_spread_ns": ("spread (ns)", ".0f"),
+}
+
 
 def run(options: Namespace) -> Report:
     result = sim.run(
@@ -19,6 +31,7 @@ def run(options: Namespace) -> Report:
         side_outputs=options.side_output,
         pilots=options.pilots
         and sim.open_recording(options.pilots, time_axis=options.time_axis, ignore_rate=True),
+        settings=options.settings,
         simulator=options.simulator,
         port=options.port,
         report=options.report,
@@ -27,7 +40,10 @@ def run(options: Namespace) -> Report:
     files = {"estimate": options.output, "prediction": options.prediction, **options.side_output}
     files = {name: path for name, path in files.items() if path}
     shape = list(result.estimate.shape)
-    lines = [f"wrote {path}: the {name}, shape {shape}" for name, path in files.items()]
+    lines = [
+        f"wrote {path}: the {name}, shape {shape if name == 'estimate' else shape[:2]}"
+        for name, path in files.items()
+    ]
     if options.report:
         files["report"] = options.report
         lines.append(f"wrote {options.report}: the error over time")
@@ -39,14 +55,25 @@ def run(options: Namespace) -> Report:
         "overflow": result.overflow,
         "quality": result.quality and result.quality.to_json(),
         "status": result.status or None,
+        "reports": result.reports,
     }
-    if status := result.status:
+    if result.reports:
+        lines.append(_reports(result.reports))
+    elif status := result.status:
         lines.append(
             f"measured by the core at the end: power {status['power']:.3g}, "
             f"SNR {status['snr_db']:.1f} dB, offset {status['frequency_offset_hz']:+.3g} Hz, "
             f"prediction error {status['prediction_error_db']:.1f} dB"
         )
     return Report("\n".join([*lines, _describe(result.quality)]), data, result.warnings)
+
+
+def _reports(reports: list[dict[str, float]]) -> str:
+    shown = reports[-_MOST_REPORTS:]
+    rows = [[format(report[name], style) for name, (_, style) in _COLUMNS.items()] for report in shown]
+    some = f", the last {len(shown)} of {len(reports)}" if len(shown) < len(reports) else ""
+    titles = [title for title, _ in _COLUMNS.values()]
+    return f"measured by the core{some}:\n{table([titles, *rows])}"
 
 
 def _describe(quality: Quality | None) -> str:

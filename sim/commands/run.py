@@ -13,16 +13,20 @@ from fadecore.model.arrays import Complexes
 from fadecore.model.designs import Source, stored_design_path
 from fadecore.model.engines.fixed_design import FixedModel
 from fadecore.model.engines.models import Model
+from fadecore.model.engines.receiver.reference import Receiver
 from fadecore.model.keys import Rule, refuse_unknown
 from fadecore.sim.diagnosis.input_check import check_recording
 from fadecore.sim.diagnosis.monitor import Monitor
 from fadecore.sim.diagnosis.pilots import PilotReader
 from fadecore.sim.diagnosis.quality import Quality
+from fadecore.sim.diagnosis.receiver.monitor import ReceiverMonitor
+from fadecore.sim.diagnosis.receiver.sent import check_sent
 from fadecore.sim.diagnosis.sent_pilots import unit_pilots
 from fadecore.sim.diagnosis.status import StatusWatch
 from fadecore.sim.recordings.alignment import aligned
 from fadecore.sim.recordings.opening import RecordingSource, open_recording
 from fadecore.sim.recordings.recording import Recording
+from fadecore.sim.recordings.settings import SettingsSource, script_for, settings_files
 from fadecore.sim.recordings.writing import ResultFile
 from fadecore.sim.support.files import Outputs, PathLike, source_files
 from fadecore.sim.support.progress import Progress, log
@@ -33,7 +37,10 @@ _SAMPLES_PER_CHUNK = 1 << 16
 
 @dataclass(frozen=True)
 class Result:
-    """Row j of `estimate` is for symbol j; row j of `prediction` is for symbol j + horizon."""
+    """Row j of `estimate` is for symbol j; row j of `prediction` is for symbol j + horizon.
+
+    If the settings have several antenna ports, `estimate` has a last axis for them.
+    """
 
     estimate: Complexes
     prediction: Complexes | None
@@ -47,7 +54,9 @@ class Result:
     quality: Quality | None = None
     """How well it went; None if the recording has too few pilots to tell."""
     status: dict[str, float] = dataclasses.field(default_factory=dict)
-    """What a learning tracker had measured by the end; empty for any other core."""
+    """What the core had measured by the end; empty if it measures nothing."""
+    reports: list[dict[str, float]] = dataclasses.field(default_factory=list)
+    """All that a receiver core has measured, for each subframe or allocation."""
 
 
 def run(
@@ -59,6 +68,7 @@ def run(
     prediction: PathLike | None = None,
     side_outputs: Mapping[str, PathLike] | None = None,
     pilots: RecordingSource | None = None,
+    settings: SettingsSource | None = None,
     simulator: str | None = None,
     port: str | None = None,
     report: PathLike | None = None,
@@ -69,15 +79,18 @@ def run(
     `engine` selects the backend: "float", "fixed", "rtl", or "board" with the serial `port`.
     `output`, `prediction` and `side_outputs` name files; such a result is streamed there, and
     comes back memory-mapped. `pilots` is the transmitted grid, with or without the pilots' boost,
-    for a core that takes their values from a side stream. `report` names an HTML file for the
-    error over time.
+    for a core that takes their values from a side stream. `settings`, a TOML or JSON file or a
+    dictionary, tells a standard's core what the recording holds. `report` names an HTML file for
+    the error over time.
     """
     backend = _BACKEND_RULE.check("engine", engine, str)
     if (backend == "board") != (port is not None):
         raise InputError("--engine board and --port DEVICE go together: give both, or neither")
     chosen, samples = design(source), open_recording(recording)
     warnings, reference = check_recording(chosen, samples), chosen.reference
-    sent, doubts = _side_input(chosen, samples, pilots)
+    script, is_fixed = script_for(chosen, samples, settings), backend != "float"
+    ports = reference.standard.ports_of(script) if isinstance(reference, Receiver) else 1
+    sent, doubts = _side_input(chosen, samples, pilots, is_fixed=is_fixed)
     warnings += doubts
     paths = _output_paths(
         chosen, {**(side_outputs or {}), "estimate": output, "prediction": prediction}
@@ -85,11 +98,14 @@ def run(
     rows_out, rows_in = reference.shape.rows_out, reference.shape.rows_in
     shape = (samples.rows * rows_out // rows_in, *samples.shape[1:])
     inputs = [*source_files(source), *map(Path, samples.files + (sent.files if sent else ()))]
+    inputs += settings_files(settings)
+    shapes = dict.fromkeys(chosen.fixed.outputs, shape) | {"estimate": shape + (ports,) * (ports > 1)}
     if samples.divisor > 1:
         log.info("the integers of %s are divided by %d", samples.name, samples.divisor)
 
     # Once one result goes to a file, the recording may be too long to keep another in memory.
-    kept: dict[str, list[Complexes]] = {} if paths else {n: [] for n in chosen.fixed.outputs}
+    by_port = [name for name, each in chosen.shape.estimates.items() if not each.horizon]
+    kept: dict[str, list[Complexes]] = {n: [] for n in shapes if not paths and n not in by_port[1:]}
     with contextlib.ExitStack() as stack:
         outputs = stack.enter_context(Outputs(force=force, inputs=inputs))
         rate = chosen.spec.channel.symbol_rate
@@ -99,7 +115,7 @@ def run(
                 stack,
                 path,
                 name,
-                shape,
+                shapes[name],
                 is_real=name in reference.shape.real_outputs,
                 sample_rate=rate,
             )
@@ -108,24 +124,30 @@ def run(
         page = None if report is None else outputs.stage(report)
         model = _start(source, chosen, backend, samples.channels, simulator, port)
         stack.callback(model.close)
+        model.script = script
         rows_per_chunk = rows_in * max(1, _SAMPLES_PER_CHUNK // (samples.channels * rows_out))
-        monitor = Monitor(PilotReader(chosen, samples, sent), is_fixed=backend != "float")
+        monitor = (
+            ReceiverMonitor(chosen, samples, sent, script, is_fixed=is_fixed)
+            if isinstance(reference, Receiver)
+            else Monitor(PilotReader(chosen, samples, sent), is_fixed=is_fixed)
+        )
         progress = Progress(f"{backend} backend", shape[0], "rows")
         watch = StatusWatch(chosen, model, samples.channels, is_own=backend in ("float", "fixed"))
-        chunks = watch.inputs(monitor.inputs(rows_per_chunk))
-        for chunk in aligned(model, reference, chunks, shape[0]):
+        for chunk in aligned(model, reference, monitor.inputs(rows_per_chunk), shape[0], watch.take):
             monitor.take_outputs(chunk)
+            if ports > 1:
+                chunk["estimate"] = np.dstack([chunk[name] for name in by_port[:ports]])
             for name, file in files.items():
                 file.append(chunk[name])
             for name, parts in kept.items():
                 parts.append(chunk[name])
             progress.advance(len(chunk["estimate"]))
-        arrays = {name: np.concatenate(parts).reshape(shape) for name, parts in kept.items()}
+        arrays = {name: np.concatenate(parts).reshape(shapes[name]) for name, parts in kept.items()}
         arrays |= {name: file.finish() for name, file in files.items()}
 
         overflow = isinstance(model, FixedModel) and model.saturations > 0
         quality, found = monitor.finish(saturated=overflow)
-        warnings += found + (chosen.warnings if backend != "float" else [])
+        warnings += found + (chosen.warnings if is_fixed else [])
         if samples.rows % rows_in:
             warnings.append(
                 f"the last block has {samples.rows % rows_in} of its {rows_in} pilots: "
@@ -144,12 +166,13 @@ def run(
         warnings,
         arrays,
         quality,
-        watch.finish(),
+        watch.finish(samples.rows),
+        watch.reports,
     )
 
 
 def _side_input(
-    chosen: Design, samples: Recording, pilots: RecordingSource | None
+    chosen: Design, samples: Recording, pilots: RecordingSource | None, *, is_fixed: bool
 ) -> tuple[Recording | None, list[str]]:
     """The pilots' values for a side stream, and any warnings about them."""
     if (pilots is None) != (not chosen.shape.side_inputs):
@@ -159,6 +182,8 @@ def _side_input(
     if pilots is None:
         return None, []
     sent = open_recording(pilots)
+    if isinstance(chosen.reference, Receiver):
+        return sent, check_sent(chosen, samples, sent, is_fixed=is_fixed)
     unit, doubts = unit_pilots(chosen, samples, sent)
     return unit, [*sent.warnings, *doubts]
 
@@ -199,8 +224,9 @@ def _start(
     if port is not None:
         return BoardModel(chosen, channels, port)
     found, hardware = find_simulator(simulator), chosen.spec.hardware
-    if stored_design_path(source) and channels == hardware.channels:
-        return RtlModel(GeneratedCore.of(source), found)
+    if chosen.shape.is_ragged or (stored_design_path(source) and channels == hardware.channels):
+        core = GeneratedCore.of(source) if stored_design_path(source) else GeneratedCore.build(chosen)
+        return RtlModel(core, found, channels)
     spec = dataclasses.replace(
         chosen.spec, hardware=dataclasses.replace(hardware, channels=channels)
     )

@@ -23,7 +23,7 @@ _MOST_OWN_WEIGHT = 0.85
 """Dividing by 1 - w magnifies the output's rounding, by 16 dB at this weight."""
 _NEIGHBOURS = 4
 
-Measure = Literal["prediction", "residual", "neighbours"]
+Measure = Literal["prediction", "residual", "neighbours", "fit"]
 
 
 @dataclass(frozen=True)

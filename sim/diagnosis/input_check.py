@@ -14,14 +14,17 @@ _FAR_BELOW_DB = 18
 def check_recording(chosen: Design, recording: Recording) -> list[str]:
     """Refuse a recording whose shape or rate contradicts the design; return any warnings."""
     spec, shape = chosen.spec, chosen.shape
-    if shape.subcarriers not in (None, recording.channels):
+    if not shape.takes(recording.channels):
+        limit = "the core takes at most" if shape.is_ragged else "the core takes"
         raise InputError(
-            f"{recording.name} has {recording.channels} columns, and ofdm.subcarriers is "
+            f"{recording.name} has {recording.channels} columns, and "
+            f"{limit if shape.settings else 'ofdm.subcarriers is'} "
             f"{shape.subcarriers}: give the active subcarriers alone, as [symbol, subcarrier] or "
             "with --time-axis 1"
         )
     rate = spec.channel.symbol_rate * shape.rows_in / shape.rows_out
-    return recording.check_fit(rate, spec.hardware.channels)
+    # The settings, which are checked against the recording, say how wide a ragged row is.
+    return recording.check_fit(rate, recording.channels if shape.is_ragged else spec.hardware.channels)
 
 
 class LevelWatch:
@@ -41,8 +44,12 @@ class LevelWatch:
         self._peak = max(self._peak, peak)
         self._energy += energy(chunk)
 
-    def warnings(self) -> list[str]:
-        """Once all has been taken: what the input's format makes of its level."""
+    def warnings(self, *, saturated: bool = False) -> list[str]:
+        """Once all has been taken: what the formats make of the input's level."""
+        inside = "values saturated inside the datapath: raise channel.rms, or the ranges in [formats]"
+        return self._of_input() + [inside] * (saturated and not self.clipped)
+
+    def _of_input(self) -> list[str]:
         stated, recording = self._design.spec.channel.rms, self._recording
         level = math.sqrt(self._energy / (recording.rows * recording.channels))
         scaled = (

@@ -40,12 +40,7 @@ class Monitor:
         """How the run went, and the warnings: causes in the signal first, and then its level."""
         quality = self._meter.finish()
         warnings = self._gaps.warnings(self._meter.level if quality else 0)
-        levels = self.levels.warnings() if self._is_fixed else []
-        if saturated and not self.levels.clipped:
-            levels.append(
-                "values saturated inside the datapath: raise channel.rms, or the ranges in "
-                "[formats]"
-            )
+        levels = self.levels.warnings(saturated=saturated) if self._is_fixed else []
         if quality and self._reader.count * len(self._reader.columns) >= _FEWEST_TO_EXPLAIN:
             with one_thread():  # the matrices are tiny
                 diagnosis = Diagnosis(self._reader, self._meter, quality)

@@ -15,6 +15,7 @@ _DESCRIPTIONS = {
     "prediction": "the prediction's error against later input",
     "residual": "the pilots' residual, each left out of its own estimate",
     "neighbours": "the pilots' residual, each against its neighbours in time",
+    "fit": "the pilots' residual against the estimate",
 }
 
 

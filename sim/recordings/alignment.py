@@ -1,6 +1,6 @@
 """Removing a core's delay from a finite recording, so that output row j is for symbol j."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -10,12 +10,16 @@ from fadecore.model.engines.models import Model
 
 
 def aligned(
-    model: Model, reference: FloatDesign, chunks: Iterable[Complexes], rows: int
+    model: Model, reference: FloatDesign, chunks: Iterable[Complexes], rows: int, watch: Callable[[Complexes], None] = lambda _: None
 ) -> Iterator[dict[str, Complexes]]:
-    """Run `chunks` of [row, channel] through `model`, and yield `rows` output rows in all."""
+    """Run `chunks` of [row, channel] through `model`, and yield `rows` output rows in all.
+
+    `watch` gets each chunk once the model has run on it, and those that flush its delay too.
+    """
     to_skip = reference.lag
     for chunk in _then_continued(chunks, reference):
         results = model.process(chunk)
+        watch(chunk)
         if to_skip < 0:
             # An extrapolator's first row is for a later symbol; nothing is known of those before.
             results = {name: np.pad(r, ((-to_skip, 0), (0, 0))) for name, r in results.items()}

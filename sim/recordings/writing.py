@@ -20,7 +20,8 @@ class ResultFile:
     """One output of a run. `append` all its rows, and `finish` before `outputs` are committed.
 
     The end of `path` sets the format. `name` is the output's, such as "estimate"; `shape` is
-    [time] or [time, channel], and `sample_rate` is in Hz. `stack` closes the file.
+    [time], [time, channel] or [time, channel, port], and `sample_rate` is in Hz. `stack` closes the
+    file.
 
     The rows always go to a plain file first. If that is not the result itself, it is a nameless
     one in the same folder, from which the result is made.

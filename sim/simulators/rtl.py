@@ -43,7 +43,10 @@ class RtlModel(FixedModel):
 
     def process_codes(self, codes: Integers) -> Integers:
         design = self._core.design
-        inputs, outputs = input_beats(design, codes, self.script, self._rows), output_packing(design)
+        inputs, outputs = (
+            input_beats(design, codes, self.script, self._rows),
+            output_packing(design),
+        )
         batches = (self._rows % design.shape.rows_in + len(codes)) // design.shape.rows_in
         self._rows += len(codes)
         count = batches * design.shape.rows_out * self._channels

@@ -110,6 +110,14 @@ class ResultArray(NamedTuple):
     def channels(self) -> int:
         return math.prod(self.shape[1:])
 
+    def refuse_ports(self) -> None:
+        """For a format that has rows and channels alone."""
+        if len(self.shape) > 2:
+            raise InputError(
+                f"the {self.name} has a last axis of {self.shape[2]} ports, which {self.path} "
+                "cannot hold: write it as .npy, .mat or .cf32"
+            )
+
     def chunks(self, rows: IO[bytes]) -> Iterator[np.ndarray]:
         """[row, channel], from the plain file that holds all the rows."""
         rows.seek(0)

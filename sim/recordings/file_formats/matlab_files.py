@@ -216,7 +216,10 @@ def _write(result: ResultArray) -> WritePlan:
     rows, channels, is_complex = result.shape[0], result.channels, result.dtype.kind == "c"
     name, part_bytes = result.name.encode(), 8 * rows * channels
     heading = struct.pack("<IIII", _UINT32, 8, _DOUBLE_CLASS | _COMPLEX_FLAG * is_complex, 0)
-    heading += struct.pack("<IIiiII", _INT32, 8, rows, channels, _INT8, len(name))
+    sizes = result.shape if len(result.shape) > 2 else (rows, channels)
+    heading += struct.pack(f"<II{len(sizes)}i", _INT32, 4 * len(sizes), *sizes)
+    heading += bytes(-len(heading) % 8) + struct.pack("<II", _INT8, len(name))
+    order = np.arange(channels).reshape(sizes[1:]).ravel("F")  # MATLAB's last axis is the slowest
     heading += name.ljust(len(name) + -len(name) % 8, b"\0")
 
     def convert(plain: IO[bytes], target: IO[bytes]) -> None:
@@ -227,7 +230,7 @@ def _write(result: ResultArray) -> WritePlan:
             target.write(struct.pack("<II", _DOUBLE, part_bytes))
             start, done = target.tell(), 0
             for chunk in result.chunks(plain):
-                for channel, column in enumerate(getattr(chunk, part).T):
+                for channel, column in enumerate(getattr(chunk, part).T[order]):
                     target.seek(start + 8 * (channel * rows + done))
                     target.write(column.tobytes())
                 done += len(chunk)

@@ -222,11 +222,14 @@ def _metadata(result: ResultArray) -> str:
 
 
 def _write_pair(result: ResultArray) -> WritePlan:
+    result.refuse_ports()
     meta = (result.path.with_suffix(_META), _metadata(result))
     return WritePlan(result.path.with_suffix(_DATA), companions=(meta,))
 
 
 def _write_archive(result: ResultArray) -> WritePlan:
+    result.refuse_ports()
+
     def convert(rows: IO[bytes], target: IO[bytes]) -> None:
         stem = result.path.stem
         with tarfile.open(fileobj=target, mode="w", format=tarfile.PAX_FORMAT) as archive:

@@ -108,6 +108,8 @@ def _is_count(column: np.ndarray) -> bool:
 
 
 def _write_csv(result: ResultArray) -> WritePlan:
+    result.refuse_ports()
+
     def convert(rows: IO[bytes], target: IO[bytes]) -> None:
         parts = ("I", "Q") if result.dtype.kind == "c" else (result.name,)
         numbers = range(result.channels) if result.channels > 1 else [""]

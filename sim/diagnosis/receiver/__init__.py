@@ -1,0 +1,1 @@
+"""What `run` watches of a receiver core, whose pilots may lie anywhere and change at run time."""
