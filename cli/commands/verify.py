@@ -38,7 +38,8 @@ def verify(options: Namespace) -> Report:
             )
     for name, figure in measured.items():
         label = name.replace("_", " ")
-        lines.append(f"{label}: {figure['measured']:g} (datasheet {figure['datasheet']})")
+        stated = f"{'at most ' if figure.get('is_limit') else ''}{figure['datasheet']}"
+        lines.append(f"{label}: {figure['measured']:g} (datasheet {stated})")
     lines += [f"wrote {path}" for path in (junit, options.waves) if path]
     data = verification_data(result) | {"junit": junit, "waves": options.waves}
     return Report("\n".join([*lines, verdict(result)]), data, result.warnings, result.passed)

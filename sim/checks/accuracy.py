@@ -19,9 +19,9 @@ from fadecore.model.engines.simulated import squared_errors
 
 ERROR, DEVIATION = "error_against_channel", "deviation_from_float"
 SUBJECTS = {DEVIATION: "floating point", ERROR: "the true channel"}
-_ERROR_MARGIN = 10 ** (1 / 10)
+ERROR_MARGIN = 10 ** (1 / 10)
 """1 dB, on floating point's error plus the predicted rounding noise."""
-_NOISE_MARGIN = 4.0
+NOISE_MARGIN = 4.0
 """On the rounding noise alone, which scatters widely in a run of a few rows."""
 _TRIALS = 4
 """A rounding can change a decision in a deep fade, and so put a good core over the limit in up to
@@ -37,7 +37,7 @@ Scores = dict[str, dict[str, dict[str, Any]]]
 def settled_batches(design: Design, channels: int) -> int:
     """The length of a run that settles, and then has enough samples to be scored."""
     shape, predicted = design.shape, design.fixed.predicted_error(design.spec.channel)
-    share = float(np.max(_datapath_noise(design) / predicted))
+    share = float(np.max(datapath_noise(design) / predicted))
     samples = _FEWEST_SAMPLES + _SAMPLES_OF_ROUNDING_NOISE * share
     ahead = max(0, max(shape.horizons.values()) - shape.lag)
     symbols = max(_FEWEST_SYMBOLS, samples / channels) + ahead
@@ -68,14 +68,14 @@ def measure_accuracy(
         )
         rounding = design.fixed.rounding_noise(channel)
         noise = design.fixed.startup_bias(channel) + sum(rounding.values())
-        results[DEVIATION] = measured, (np.sqrt(coefficients) + np.sqrt(_NOISE_MARGIN * noise)) ** 2
+        results[DEVIATION] = measured, (np.sqrt(coefficients) + np.sqrt(NOISE_MARGIN * noise)) ** 2
     if len(truth) >= settled_batches(design, channels) * design.shape.rows_out:
         skipped = reference.transient.settling * design.shape.rows_out
         measured, floating = (
             squared_errors(reference, truth, outputs, skipped) / power
-            for outputs in (actual, realised(_rounded(design, samples)))
+            for outputs in (actual, realised(rounded(design, samples)))
         )
-        results[ERROR] = measured, _ERROR_MARGIN * (floating + _datapath_noise(design))
+        results[ERROR] = measured, ERROR_MARGIN * (floating + datapath_noise(design))
     return {
         measure: {
             name: {"measured_db": decibels(value), "limit_db": decibels(limit)}
@@ -85,15 +85,15 @@ def measure_accuracy(
     }
 
 
-def _rounded(design: Design, samples: Complexes) -> Complexes:
+def rounded(design: Design, samples: Complexes) -> Complexes:
     """`samples` on the input's steps. They are not clipped: that is a fault to be found."""
     steps = np.repeat([each.step for each in design.fixed.inputs.values()], 2)
     components = to_components(samples).reshape(*samples.shape[:2], -1)
     return to_complex((np.rint(components / steps) * steps).reshape(*samples.shape, 2))
 
 
-def _datapath_noise(design: Design) -> Floats:
-    """The predicted rounding noise, but for the input's, which `_rounded` has exactly."""
+def datapath_noise(design: Design) -> Floats:
+    """The predicted rounding noise, but for the input's, which `rounded` has exactly."""
     sources = design.fixed.rounding_noise(design.spec.channel)
     return np.asarray(sum(noise for name, noise in sources.items() if name != "input"))
 

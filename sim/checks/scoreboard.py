@@ -15,6 +15,7 @@ from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStream
 
 from fadecore.hdl.blocks.datapath import Figures
 from fadecore.hdl.core import input_packing, output_packing, side_streams, stream_packings
+from fadecore.hdl.packing import Packing
 from fadecore.model import Design
 from fadecore.model.arrays import Integers
 from fadecore.model.designs import reading_stored
@@ -32,6 +33,23 @@ def gates_reset(design_file: Path) -> bool:
     """Whether the core of this `design.json` promises that no beat passes during a reset."""
     with reading_stored(design_file) as stored:
         return stored.get("generator") != "fadecore 0.1.0"
+
+
+def padding_bits(packing: Packing) -> int:
+    """A mask of those in a beat, which a core must ignore."""
+    return sum(
+        (1 << field.offset + field.width) - (1 << field.offset + field.format.bits)
+        for field in packing.fields
+    )
+
+
+def difference(packing: Packing, actual: int, expected: int) -> str:
+    """The first field in which a beat differs from the model's, in words."""
+    codes = packing.unpack(from_integers([actual, expected], packing.width))
+    output, part = np.argwhere(codes[:, 0] != codes[:, 1])[0]
+    ours, models = codes[output, :, part]
+    label = next(f.label for f in packing.fields if f[:2] == (list(packing.formats)[output], part))
+    return f"{label}: the RTL gives {ours}, the model {models}"
 
 
 class Scoreboard:
@@ -117,10 +135,7 @@ class Scoreboard:
         """
         samples = codes.reshape(-1, codes.shape[-1])
         beats = to_integers(self._inputs.pack_rows(samples))
-        padding = sum(
-            (1 << field.offset + field.width) - (1 << field.offset + field.format.bits)
-            for field in self._inputs.fields
-        )
+        padding = padding_bits(self._inputs)
         ends = itertools.accumulate(frame_lengths or [self._channels] * len(codes), initial=0)
         rows = []
         for start, end in itertools.pairwise(ends):
@@ -204,14 +219,8 @@ class Scoreboard:
         place = f"output row {self._rows_checked}"
         for channel, beats in enumerate(zip(row, expected, strict=False)):
             if beats[0] != beats[1]:
-                codes = self._outputs.unpack(from_integers(list(beats), self._outputs.width))
-                output, part = np.argwhere(codes[:, 0] != codes[:, 1])[0]
-                ours, models = codes[output, :, part]
-                place_in_beat = (list(self._outputs.formats)[output], part)
-                label = next(f.label for f in self._outputs.fields if f[:2] == place_in_beat)
-                raise AssertionError(
-                    f"{place}, channel {channel}, {label}: the RTL gives {ours}, the model {models}"
-                )
+                found = difference(self._outputs, *beats)
+                raise AssertionError(f"{place}, channel {channel}, {found}")
         if len(row) != len(expected):
             raise AssertionError(f"{place}: tlast is on beat {len(row)} of {len(expected)}")
 

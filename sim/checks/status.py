@@ -36,10 +36,11 @@ class StatusMonitor:
         ]
         self._expected += to_integers(self._packing.pack(np.array(parts)))
 
-    def check_none_is_missing(self) -> None:
-        """Once the data are out, only the solver's last run can still be under way."""
-        if len(self._expected) > 1 and not (self._may_skip or self.longest_stall_ns):
-            raise AssertionError(f"{len(self._expected) - 1} status beats have not come")
+    def check_none_is_missing(self, under_way: int = 1) -> None:
+        """Once the data are out, only a solver's last run can still be `under_way`."""
+        missing = len(self._expected) - under_way
+        if missing > 0 and not (self._may_skip or self.longest_stall_ns):
+            raise AssertionError(f"{missing} status beats have not come")
 
     async def _watch(self) -> None:
         dut = self._dut

@@ -11,6 +11,7 @@ from fadecore.hdl.core import output_packing
 from fadecore.model import Design
 from fadecore.model.arrays import Complexes, Floats, Integers, to_components
 from fadecore.model.engines.linear import LinearDesign
+from fadecore.model.engines.receiver.reference import Receiver
 from fadecore.model.engines.settings import Script
 
 _SELF_TEST_CLOCKS, _SELF_TEST_BATCHES = 1 << 24, 128
@@ -55,6 +56,25 @@ def brief(design: Design) -> Integers:
     width = narrow_width(design)
     fading_rows = encode(design, fading(design, design.shape.lag + _BRIEF_ROWS, 0, width)[1])
     return np.vstack([fading_rows, full_scale(design, _BRIEF_OVERLOAD, 0, width)])
+
+
+def changing(design: Design, rows: int, seed: int) -> tuple[Script, list[Integers]]:
+    """Random valid settings, and rows of codes that follow them, each as wide as they say.
+
+    Each port's pilots come through a path of its own, which turns along time and frequency.
+    """
+    reference, random = design.reference, np.random.default_rng(seed)
+    assert isinstance(reference, Receiver)
+    script, widths = reference.standard.random_script(random, rows)
+    phases, speeds, delays = random.uniform(-1, 1, (3, design.shape.ports, 1))
+    codes = []
+    for row, width in enumerate(widths):
+        pilots = reference.pilots(script, 1, width, first=row)[:, 0]
+        turns = phases + 0.005 * speeds * row + 0.01 * delays * np.arange(width)
+        received = (pilots * np.exp(2j * np.pi * turns[: len(pilots)])).sum(axis=0)
+        rest = random.normal(size=(width, 2)) @ [1, 1j] * np.where(pilots.any(axis=0), 0.05, 0.7)
+        codes.append(encode(design, 0.7 * design.spec.channel.rms * (received + rest)[None])[0])
+    return script, codes
 
 
 def full_scale(design: Design, batches: int, seed: int, channels: int | None = None) -> Integers:

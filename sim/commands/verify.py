@@ -19,6 +19,7 @@ from fadecore.model.designs import DESIGN_FILE, Source, stored_design_path
 from fadecore.model.keys import Rule
 from fadecore.sim.checks.budget import core_warnings
 from fadecore.sim.checks.long_run import plan_runs
+from fadecore.sim.checks.receiver_accuracy import UNCOMPILED
 from fadecore.sim.checks.scoreboard import gates_reset
 from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.simulators.base import WAVES_FILE, Simulator
@@ -89,7 +90,10 @@ def verify(
         (folder / f"{core.name}.v").write_text(core.verilog, encoding="utf-8")
         settings["FADECORE_LONG_RUN"] = str(int(chosen.is_compiled))
         warnings = core_warnings(core.design, core.figures)
-        warnings += plan_runs(core.design, core.figures, can_compile=chosen.is_compiled).warnings
+        if core.design.shape.is_paced:
+            warnings += plan_runs(core.design, core.figures, can_compile=chosen.is_compiled).warnings
+        elif not chosen.is_compiled:
+            warnings.append(UNCOMPILED)
         if not gates_reset(folder / DESIGN_FILE):
             warnings.append(
                 f"{core.name}.v is from fadecore 0.1.0, whose cores can lose a beat in the first "
