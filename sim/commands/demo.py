@@ -1,4 +1,4 @@
-"""The whole job on a generated channel: two starter specs, and a tracker that learns."""
+"""The whole job on a generated channel: two starter specs, a tracker that learns, and an LTE cell."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tomli_w
 
 from fadecore.model import Fading, design
 from fadecore.model.arrays import Complexes, decibels
+from fadecore.model.engines.receiver.reference import Receiver
 from fadecore.sim.checks import stimulus
+from fadecore.sim.simulators.registry import find_simulator
 from fadecore.sim.support.files import Outputs, PathLike
 from fadecore.sim.support.progress import log
 
@@ -27,6 +30,9 @@ _STRETCHES = {
     "then off centre": (1 / 8, 20, 0.6),
 }
 """The Doppler over the spec's, the SNR in dB, and the frequency offset over the spec's Doppler."""
+_LTE = {"name": "lte", "ofdm": {"standard": "lte", "resource_blocks": 6, "ports": 2}}
+_CELL = {"cell_id": 301, "resource_blocks": 6, "ports": 2, "first_slot": 0}
+_CELL_DOPPLER, _CELL_SNR_DB, _CELL_OFFSET_HZ, _CELL_ROWS = 70, 15, 200, 560
 
 
 @dataclass(frozen=True)
@@ -129,3 +135,61 @@ def show_learning(folder: PathLike, *, force: bool = False) -> Learning:
             misses = model.process(samples)["prediction"][:-horizon] - truth[horizon:]
             errors[label][name] = decibels(float(np.mean(np.abs(misses[len(misses) // 2 :]) ** 2)))
     return Learning(folder, errors)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The LTE core on a cell of which it knows only the settings. Errors are by port and engine."""
+
+    folder: Path
+    errors_db: dict[str, dict[str, float | None]]
+    rtl_rows: int
+    """Those that were simulated; with Icarus, too few to score."""
+    rtl_equals_model: bool
+    actual: dict[str, float]
+    measured: dict[str, float]
+    """The mean of the core's reports, under the names of `actual`."""
+
+
+def show_cell(folder: PathLike, *, simulator: str | None = None, force: bool = False) -> Cell:
+    log.info("--- lte")
+    folder = Path(folder) / "lte"
+    spec, grid, settings = (folder / name for name in ("spec.toml", "input.npy", "settings.toml"))
+    with Outputs(force=force) as outputs:
+        outputs.write(spec, tomli_w.dumps(_LTE))
+        outputs.write(settings, tomli_w.dumps(_CELL))
+    chosen = generate(spec, folder, force=force).design
+    reference, width = chosen.reference, chosen.spec.hardware.channels
+    assert isinstance(reference, Receiver)
+    channel = dataclasses.replace(chosen.spec.channel.with_doppler(_CELL_DOPPLER), snr_db=_CELL_SNR_DB)
+    script = reference.standard.script(_CELL, _CELL_ROWS, width)
+    link = reference.link(channel, width, seed=1, script=script)
+    turning = np.exp(2j * np.pi * _CELL_OFFSET_HZ / channel.symbol_rate * np.arange(_CELL_ROWS))
+    samples = (link.observe(link.generate(_CELL_ROWS)) * turning[:, None]).astype(np.complex64)
+    truths = np.moveaxis(link.truths * turning[:, None], 0, -1)
+    with Outputs(force=force) as outputs, outputs.stage(grid).open("wb") as file:
+        np.save(file, samples)
+
+    results = {e: run(folder, grid, engine=e, settings=settings) for e in ("float", "fixed")}
+    # Icarus takes about a second for each row.
+    rows = _CELL_ROWS if find_simulator(simulator).is_compiled else 3
+    rtl, model = (
+        run(folder, samples[:rows], engine=engine, settings=settings, simulator=simulator)
+        for engine in ("rtl", "fixed")
+    )
+    scored = slice(_CELL_ROWS // 2, _CELL_ROWS - reference.lag)
+
+    def error_db(estimate: Complexes, port: int) -> float | None:
+        if len(estimate) < _CELL_ROWS:
+            return None
+        return decibels(float(np.mean(np.abs(estimate - truths)[scored, :, port] ** 2)))
+
+    errors = {
+        f"port {port}": {e: error_db(r.estimate, port) for e, r in (results | {"rtl": rtl}).items()}
+        for port in range(truths.shape[2])
+    }
+    actual = {"snr_db": _CELL_SNR_DB, "frequency_offset_hz": _CELL_OFFSET_HZ, "doppler_hz": _CELL_DOPPLER}
+    reports = [report for report in results["fixed"].reports if report["row"] >= scored.start]
+    measured = {name: float(np.mean([report[name] for report in reports])) for name in actual}
+    is_exact = np.array_equal(rtl.estimate, model.estimate)
+    return Cell(folder, errors, rows, is_exact, dict(actual), measured)

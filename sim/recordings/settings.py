@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -36,8 +37,8 @@ def script_for(chosen: Design, recording: Recording, settings: SettingsSource | 
         return Script()
     if not isinstance(settings, Mapping | str | os.PathLike | None):
         raise InputError(f"settings = {settings!r} is not allowed: give a file or a dictionary")
-    name = os.fspath(files[0]) if (files := settings_files(settings)) else "settings"
-    table = _read(files[0], name) if files else settings
+    files = settings_files(settings)
+    table = _read(files[0]) if files else settings
     try:
         lowered = _lowered(table or {})
         return reference.standard.script(lowered, recording.rows, recording.channels)
@@ -47,14 +48,15 @@ def script_for(chosen: Design, recording: Recording, settings: SettingsSource | 
                 f"{chosen.spec.name} must be told what {recording.name} holds: give --settings "
                 f"FILE, in TOML or JSON ({error})"
             ) from None
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"{files[0]}: {error}" if files else str(error)) from None
 
 
-def _read(path: Path, name: str) -> Mapping[str, Any]:
+def _read(path: Path) -> Mapping[str, Any]:
     """JSON or TOML, whatever the file is called."""
+    name = os.fspath(path)
     # What is pasted from a web page brings these spaces.
     text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
-    is_json = text.lstrip().startswith(("{", "[{", "[\n", "[ "))
+    is_json = text.lstrip().startswith("{") or re.match(r"\s*\[\s*[{\]]", text)
     try:
         table = json.loads(text, object_pairs_hook=_once) if is_json else tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

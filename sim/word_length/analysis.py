@@ -96,6 +96,8 @@ def _fading_chunks(design: Design, batches: int) -> Iterator[np.ndarray]:
 def _noise_budget(design: Design) -> dict[str, dict[str, Any]]:
     """By source and output: its share of floating point's error, and its power when alone."""
     channel, fixed = design.spec.channel, design.fixed
+    if design.reference.analysis is None and not design.shape.is_paced:
+        return {}  # a rounding can change which filter is picked
     noise, roles = fixed.rounding_noise(channel), ("input", "datapath", "output")
     sources = [n for n, s in design.reference.quantities.items() if s.role in roles]
     if not noise.keys() >= {*sources}:

@@ -129,6 +129,11 @@ class Recorded(Scenario):
 
     def check(self, design: Design) -> list[str]:
         """Refuse a recording that does not suit `design`; return any warnings."""
+        if design.shape.settings:
+            raise InputError(
+                "a study cannot tell a standard's core what a recording holds: leave --recording "
+                "out, and give other channels with --scenario"
+            )
         if len(design.shape.inputs) > 1:
             raise InputError("a study on a recording needs the pilots' values in the spec's table")
         warnings = check_recording(design, self.recording)

@@ -10,6 +10,7 @@ import numpy as np
 
 from fadecore.model import Design, InputError, design
 from fadecore.model.arrays import Integers
+from fadecore.model.engines.settings import Script
 from fadecore.sim.checks import stimulus
 from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.simulators.registry import find_simulator
@@ -84,7 +85,11 @@ def _first_difference(
     chosen, period = core.design, core.figures.clocks_per_period
     reaching = min(2 * (chosen.reference.transient.coverage + 1), _STRETCH * clocks // period)
     model, rows = chosen.fixed.model(chosen.spec.hardware.channels), 0
-    for phase, codes in _inputs(chosen, max(clocks // period, reaching), draw.getrandbits(32)):
+    batches, seed = max(clocks // period, reaching), draw.getrandbits(32)
+    script = _changing_script(chosen, batches + len(_PHASES), seed)
+    if script:
+        model.script = rtl.script = script
+    for phase, codes in _inputs(chosen, batches, seed, script):
         expected, actual = model.process_codes(codes), rtl.process_codes(codes)
         if expected.shape != actual.shape:
             return f"the RTL gave the shape {actual.shape}, and the model {expected.shape}"
@@ -102,10 +107,18 @@ def _first_difference(
     return None
 
 
-def _inputs(chosen: Design, batches: int, seed: int) -> Iterator[tuple[str, Integers]]:
+def _changing_script(chosen: Design, rows: int, seed: int) -> Script | None:
+    """Random settings, if the core takes any and they keep its rows at full width."""
+    if not chosen.shape.settings:
+        return None
+    script, widths = chosen.reference.standard.random_script(np.random.default_rng(seed), rows)
+    return script if set(widths) == {chosen.shape.subcarriers} else None
+
+
+def _inputs(chosen: Design, batches: int, seed: int, script: Script | None) -> Iterator[tuple[str, Integers]]:
     """Each chunk's phase and codes: whole batches, and at least one in every phase."""
     channels, shape = chosen.spec.hardware.channels, chosen.shape
-    link = chosen.reference.link(chosen.spec.channel, channels, seed=seed)
+    link = chosen.reference.link(chosen.spec.channel, channels, seed=seed, **({'script': script} if script else {}))
     random = np.random.default_rng(seed)
     ends = np.repeat([each.max_code + 1 for each in chosen.fixed.inputs.values()], 2)
 
