@@ -1,6 +1,8 @@
 """Reading text files as people really save them."""
 
 import codecs
+import re
+import tomllib
 from pathlib import Path
 
 from .errors import InputError
@@ -47,3 +49,16 @@ def decode(data: bytes, name: str) -> str:
     if "\0" in text:
         raise InputError(f"{name} is not text: check that it is the right file")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def typing_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """A suffix that names the slip of the keyboard behind `error`, if it is a common one."""
+    place = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].partition("#")[0]
+    slips = {
+        r"= *-?\d+,\d": "write a decimal point, not a comma",
+        "[\u2018\u2019\u201c\u201d\u201e]": "use straight quotes",
+        r"(?i)= *(true|false) *$": "write true and false in lower case",
+        r"= *[A-Za-z]": "put the word in quotes",
+    }
+    return next((f": {hint}" for pattern, hint in slips.items() if re.search(pattern, line)), "")

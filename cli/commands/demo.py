@@ -62,6 +62,11 @@ def demo(options: Namespace) -> Report:
     passed = all(showing.passed for showing in showings) and cell.rtl_equals_model
     return Report(
         "\n".join(lines),
-        {"passed": passed, "cores": cores, "learning": dataclasses.asdict(learning), "lte": dataclasses.asdict(cell)},
+        {
+            "passed": passed,
+            "cores": cores,
+            "learning": dataclasses.asdict(learning),
+            "lte": dataclasses.asdict(cell),
+        },
         passed=passed,
     )

@@ -70,7 +70,9 @@ def run(options: Namespace) -> Report:
 
 def _reports(reports: list[dict[str, float]]) -> str:
     shown = reports[-_MOST_REPORTS:]
-    rows = [[format(report[name], style) for name, (_, style) in _COLUMNS.items()] for report in shown]
+    rows = [
+        [format(report[name], style) for name, (_, style) in _COLUMNS.items()] for report in shown
+    ]
     some = f", the last {len(shown)} of {len(reports)}" if len(shown) < len(reports) else ""
     titles = [title for title, _ in _COLUMNS.values()]
     return f"measured by the core{some}:\n{table([titles, *rows])}"

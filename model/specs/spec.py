@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -26,7 +25,7 @@ from fadecore.model.hardware import DEFAULT_INPUT_BITS, Hardware
 from fadecore.model.keys import in_lower_case, refuse_unknown, require_table
 from fadecore.model.standards.pattern import Pattern
 from fadecore.model.standards.registry import FIXED_KEYS, with_preset
-from fadecore.model.text import read_text
+from fadecore.model.text import read_text, typing_hint
 
 from .names import check_name
 
@@ -221,19 +220,7 @@ def load_spec(path: str | os.PathLike[str]) -> Spec:
         return Spec.from_table(in_lower_case(tomllib.loads(text)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{os.fspath(path)} is not valid TOML: {error}{_typing_hint(text, error)}"
+            f"{os.fspath(path)} is not valid TOML: {error}{typing_hint(text, error)}"
         ) from None
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
-
-
-def _typing_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
-    place = re.search(r"line (\d+)", str(error))
-    line = text.split("\n")[int(place[1]) - 1 if place else -1].partition("#")[0]
-    slips = {
-        r"= *-?\d+,\d": "write a decimal point, not a comma",
-        "[\u2018\u2019\u201c\u201d\u201e]": "use straight quotes",
-        r"(?i)= *(true|false) *$": "write true and false in lower case",
-        r"= *[A-Za-z]": "put the word in quotes",
-    }
-    return next((f": {hint}" for pattern, hint in slips.items() if re.search(pattern, line)), "")

@@ -8,7 +8,12 @@ import numpy as np
 from fadecore.model.arrays import Integers
 from fadecore.model.designs import DESIGN_FILE
 from fadecore.sim.checks import stimulus
-from fadecore.sim.checks.accuracy import accuracy_failure, measure_accuracy, needs_another_trial, trial_seeds
+from fadecore.sim.checks.accuracy import (
+    accuracy_failure,
+    measure_accuracy,
+    needs_another_trial,
+    trial_seeds,
+)
 from fadecore.sim.checks.long_run import MOST_CLOCKS, long_run_failure, model_failure, plan_runs
 from fadecore.sim.checks.scoreboard import Scoreboard, gates_reset
 from fadecore.sim.generated import GeneratedCore
@@ -158,4 +163,13 @@ async def long_run(dut: Any) -> None:
         raise AssertionError(failure)
 
 
-TESTS: list[Test] = [accuracy, timing, random_stalls, reset_in_mid_stream, full_scale_input, worst_case_input, misplaced_tlast, *[long_run] * bool(PLAN.compiled_batches)]
+TESTS: list[Test] = [
+    accuracy,
+    timing,
+    random_stalls,
+    reset_in_mid_stream,
+    full_scale_input,
+    worst_case_input,
+    misplaced_tlast,
+    *[long_run] * bool(PLAN.compiled_batches),
+]

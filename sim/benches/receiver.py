@@ -65,7 +65,8 @@ async def timing(dut: Any) -> None:
     await board.drain()
     measured = {
         "latency": int(np.subtract(board.output_starts, board.input_ends)[:alone].max()),
-        "clocks_per_period": (board.output_ends[-1] - board.output_ends[-1 - 2 * CYCLE]) / (2 * CYCLE),
+        "clocks_per_period": (board.output_ends[-1] - board.output_ends[-1 - 2 * CYCLE])
+        / (2 * CYCLE),
     }
     for name, value in measured.items():
         record({name: {"measured": value, "datasheet": getattr(FIGURES, name), "is_limit": True}})
@@ -145,12 +146,20 @@ async def reset_in_mid_stream(dut: Any) -> None:
     for is_stalled in (False, True):
         if SHAPE.settings:
             board.tell_invalid(REFERENCE.standard.invalid_words()[0])
-        script, rows = stimulus.changing(DESIGN, FEW + 2, SEED + 7) if SHAPE.settings else (Script(), list(rubbish[: FEW + 2]))
+        script, rows = (
+            stimulus.changing(DESIGN, FEW + 2, SEED + 7)
+            if SHAPE.settings
+            else (Script(), list(rubbish[: FEW + 2]))
+        )
         board.send(rows[:FEW], script)
         board.send([np.resize(rubbish, (FULL + 1, rubbish.shape[2]))], script)  # sets framing_error
         await board.wait_for_outputs()
         board.send(rows[FEW:], script)
-        await (board.back_up(release=False) if is_stalled else board.wait(FIGURES.latency // 3))
+        await (
+            board.back_up(release=False)
+            if is_stalled
+            else board.wait(FIGURES.clocks_per_period // 2)
+        )
         await board.reset()
         board.send(fading(FEW + CYCLE * is_stalled, 8), usual())
         await board.drain()

@@ -2,7 +2,7 @@
 
 The measures are those of `accuracy`, over the elements that get an estimate. A core that tunes
 itself may pick another filter than floating point does, where two are about as good. Its distance
-from floating point is therefore allowed to reach floating point's own error.
+from floating point may therefore reach a tenth of floating point's own error, in one trial of four.
 """
 
 import contextlib
@@ -26,6 +26,7 @@ UNCOMPILED = (
     "verify it with verilator too"
 )
 _SCORED_ROWS, _MOST_SAMPLES = 280, 1 << 18
+_OTHER_FILTER = 0.1
 
 
 def settled_failure(
@@ -76,7 +77,7 @@ def _difference(
 def measure(
     design: Design, truths: Complexes, samples: Complexes, codes: Integers
 ) -> accuracy.Scores:
-    """`codes` [output, row, subcarrier, 2] answer `samples`; `truths` is [port, row, subcarrier]."""
+    """`codes` [output, row, subcarrier, 2] answer `samples`. `truths` has a grid for each port."""
     reference, channel = design.reference, design.spec.channel
     skipped, lag, width = reference.transient.settling, reference.lag, samples.shape[1]
     realised = design.fixed.realised.model(width).process(accuracy.rounded(design, samples))
@@ -91,7 +92,11 @@ def measure(
         )
         for kind, measured, limit in (
             (accuracy.ERROR, error, accuracy.ERROR_MARGIN * (floating + noise)),
-            (accuracy.DEVIATION, deviation, accuracy.NOISE_MARGIN * noise + floating * design.spec.measures),
+            (
+                accuracy.DEVIATION,
+                deviation,
+                accuracy.NOISE_MARGIN * noise + floating * _OTHER_FILTER * design.spec.measures,
+            ),
         ):
             scores[kind][name] = {"measured_db": decibels(measured), "limit_db": decibels(limit)}
     return scores

@@ -1,5 +1,6 @@
-"""Drives a receiver core from cocotb a row at a time, and compares it with the bit-accurate model."""
+"""Drives a receiver core from cocotb a row at a time, and compares it with the model."""
 
+import contextlib
 import random
 from collections import deque
 from collections.abc import Iterable
@@ -19,7 +20,7 @@ from fadecore.model import Design
 from fadecore.model.arrays import Integers
 from fadecore.model.engines.receiver.fixed import FixedReceiver
 from fadecore.model.engines.settings import Script, Word
-from fadecore.sim.simulators.beats import patience, to_integers
+from fadecore.sim.simulators.beats import patience, quiet, to_integers
 
 from .axis import PERIOD_NS, Sink, Source, clock_count
 from .scoreboard import difference, padding_bits
@@ -38,7 +39,7 @@ class RowBoard:
         self.dut, self._design, self._fixed = dut, design, design.fixed
         self._random, self._width = random.Random(seed), design.spec.hardware.channels
         self._patience = patience(figures, is_paced=False)
-        self._row_clocks = figures.clocks_per_period
+        self._row_clocks, self._quiet = figures.clocks_per_period, quiet(figures)
         self._inputs, self._outputs = input_packing(design), output_packing(design)
         packings = stream_packings(design)
         self._sample_bits = packings["s_axis"].width
@@ -61,7 +62,7 @@ class RowBoard:
         Clock(dut.aclk, PERIOD_NS, "ns", impl="gpi").start(start_high=False)
 
     async def reset(self, clocks: int = 1) -> None:
-        """Reset the core and the model. Beats on offer stay so, as a user's logic may leave them."""
+        """Reset the core and the model. Beats stay on offer, as a user's logic may leave them."""
         for task in self._tasks:
             task.cancel()
         self.dut.aresetn.value = 0
@@ -152,7 +153,13 @@ class RowBoard:
     async def drain(self) -> None:
         """Check all that is owed, and once the program has come to rest, the flags."""
         await self.wait_for_outputs()
-        await self.wait(self._patience)
+        for _ in range(self._patience // self._quiet):
+            await self.wait(self._quiet)
+            with contextlib.suppress(AssertionError):  # the program may still be at work
+                return self._check_the_rest()
+        return self._check_the_rest()
+
+    def _check_the_rest(self) -> None:
         if not self._values.empty() or (self._side and self._side.valid.value == 1):
             raise AssertionError("the core has left pilot values on the side stream")
         if self._status:
@@ -167,7 +174,7 @@ class RowBoard:
         """Take no outputs until the core takes no more input, or there is none left."""
         self._sink.is_held, moved = True, -1
         while moved < (moved := self._moved):
-            await self.wait(self._patience)
+            await self.wait(self._quiet)
         self._sink.is_held = not release
 
     async def wait_until_high(self, name: str) -> None:
@@ -245,14 +252,18 @@ class RowBoard:
             while not is_last:
                 beat, is_last = await self._sink.take()
                 if not self._expected:
-                    raise AssertionError("the core offers more output beats than its input calls for")
+                    raise AssertionError(
+                        "the core offers more output beats than its input calls for"
+                    )
                 row, place = self._expected[0], f"output row {len(self.output_ends)}"
                 if beat != row[index]:
                     found = difference(self._outputs, beat, row[index])
                     raise AssertionError(f"{place}, subcarrier {index}, {found}")
                 if is_last != (index == len(row) - 1):
                     found = "on" if is_last else "not on"
-                    raise AssertionError(f"{place}: tlast is {found} beat {index + 1} of {len(row)}")
+                    raise AssertionError(
+                        f"{place}: tlast is {found} beat {index + 1} of {len(row)}"
+                    )
                 if not index:
                     self.output_starts.append(clock_count())
                 index += 1

@@ -7,7 +7,7 @@ from fadecore.hdl.core import output_packing, side_streams
 from fadecore.model.arrays import Integers
 from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.render import render_verilog
-from fadecore.sim.simulators.beats import patience, to_hex
+from fadecore.sim.simulators.beats import patience, quiet, to_hex
 
 from . import stimulus
 
@@ -34,6 +34,7 @@ def testbench_files(core: GeneratedCore) -> dict[str, str]:
         output_beats=len(expected),
         overflows="x" if model.overflow is None else int(model.overflow),
         patience=patience(core.figures, is_paced=design.shape.is_paced),
+        quiet=None if design.shape.is_paced else quiet(core.figures),
     )
     return {
         f"{core.name}_tb.v": bench,

@@ -1,4 +1,4 @@
-"""The whole job on a generated channel: two starter specs, a tracker that learns, and an LTE cell."""
+"""The whole job on generated channels: two starter specs, a tracker that learns, an LTE cell."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -161,7 +161,9 @@ def show_cell(folder: PathLike, *, simulator: str | None = None, force: bool = F
     chosen = generate(spec, folder, force=force).design
     reference, width = chosen.reference, chosen.spec.hardware.channels
     assert isinstance(reference, Receiver)
-    channel = dataclasses.replace(chosen.spec.channel.with_doppler(_CELL_DOPPLER), snr_db=_CELL_SNR_DB)
+    channel = dataclasses.replace(
+        chosen.spec.channel.with_doppler(_CELL_DOPPLER), snr_db=_CELL_SNR_DB
+    )
     script = reference.standard.script(_CELL, _CELL_ROWS, width)
     link = reference.link(channel, width, seed=1, script=script)
     turning = np.exp(2j * np.pi * _CELL_OFFSET_HZ / channel.symbol_rate * np.arange(_CELL_ROWS))
@@ -188,7 +190,11 @@ def show_cell(folder: PathLike, *, simulator: str | None = None, force: bool = F
         f"port {port}": {e: error_db(r.estimate, port) for e, r in (results | {"rtl": rtl}).items()}
         for port in range(truths.shape[2])
     }
-    actual = {"snr_db": _CELL_SNR_DB, "frequency_offset_hz": _CELL_OFFSET_HZ, "doppler_hz": _CELL_DOPPLER}
+    actual = {
+        "snr_db": _CELL_SNR_DB,
+        "frequency_offset_hz": _CELL_OFFSET_HZ,
+        "doppler_hz": _CELL_DOPPLER,
+    }
     reports = [report for report in results["fixed"].reports if report["row"] >= scored.start]
     measured = {name: float(np.mean([report[name] for report in reports])) for name in actual}
     is_exact = np.array_equal(rtl.estimate, model.estimate)

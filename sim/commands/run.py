@@ -99,7 +99,9 @@ def run(
     shape = (samples.rows * rows_out // rows_in, *samples.shape[1:])
     inputs = [*source_files(source), *map(Path, samples.files + (sent.files if sent else ()))]
     inputs += settings_files(settings)
-    shapes = dict.fromkeys(chosen.fixed.outputs, shape) | {"estimate": shape + (ports,) * (ports > 1)}
+    shapes = dict.fromkeys(chosen.fixed.outputs, shape) | {
+        "estimate": shape + (ports,) * (ports > 1)
+    }
     if samples.divisor > 1:
         log.info("the integers of %s are divided by %d", samples.name, samples.divisor)
 
@@ -133,7 +135,9 @@ def run(
         )
         progress = Progress(f"{backend} backend", shape[0], "rows")
         watch = StatusWatch(chosen, model, samples.channels, is_own=backend in ("float", "fixed"))
-        for chunk in aligned(model, reference, monitor.inputs(rows_per_chunk), shape[0], watch.take):
+        for chunk in aligned(
+            model, reference, monitor.inputs(rows_per_chunk), shape[0], watch.take
+        ):
             monitor.take_outputs(chunk)
             if ports > 1:
                 chunk["estimate"] = np.dstack([chunk[name] for name in by_port[:ports]])
@@ -225,7 +229,9 @@ def _start(
         return BoardModel(chosen, channels, port)
     found, hardware = find_simulator(simulator), chosen.spec.hardware
     if chosen.shape.is_ragged or (stored_design_path(source) and channels == hardware.channels):
-        core = GeneratedCore.of(source) if stored_design_path(source) else GeneratedCore.build(chosen)
+        core = (
+            GeneratedCore.of(source) if stored_design_path(source) else GeneratedCore.build(chosen)
+        )
         return RtlModel(core, found, channels)
     spec = dataclasses.replace(
         chosen.spec, hardware=dataclasses.replace(hardware, channels=channels)

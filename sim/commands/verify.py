@@ -91,7 +91,9 @@ def verify(
         settings["FADECORE_LONG_RUN"] = str(int(chosen.is_compiled))
         warnings = core_warnings(core.design, core.figures)
         if core.design.shape.is_paced:
-            warnings += plan_runs(core.design, core.figures, can_compile=chosen.is_compiled).warnings
+            warnings += plan_runs(
+                core.design, core.figures, can_compile=chosen.is_compiled
+            ).warnings
         elif not chosen.is_compiled:
             warnings.append(UNCOMPILED)
         if not gates_reset(folder / DESIGN_FILE):

@@ -24,7 +24,9 @@ def check_recording(chosen: Design, recording: Recording) -> list[str]:
         )
     rate = spec.channel.symbol_rate * shape.rows_in / shape.rows_out
     # The settings, which are checked against the recording, say how wide a ragged row is.
-    return recording.check_fit(rate, recording.channels if shape.is_ragged else spec.hardware.channels)
+    return recording.check_fit(
+        rate, recording.channels if shape.is_ragged else spec.hardware.channels
+    )
 
 
 class LevelWatch:
@@ -46,7 +48,9 @@ class LevelWatch:
 
     def warnings(self, *, saturated: bool = False) -> list[str]:
         """Once all has been taken: what the formats make of the input's level."""
-        inside = "values saturated inside the datapath: raise channel.rms, or the ranges in [formats]"
+        inside = (
+            "values saturated inside the datapath: raise channel.rms, or the ranges in [formats]"
+        )
         return self._of_input() + [inside] * (saturated and not self.clipped)
 
     def _of_input(self) -> list[str]:

@@ -10,7 +10,11 @@ from fadecore.model.engines.models import Model
 
 
 def aligned(
-    model: Model, reference: FloatDesign, chunks: Iterable[Complexes], rows: int, watch: Callable[[Complexes], None] = lambda _: None
+    model: Model,
+    reference: FloatDesign,
+    chunks: Iterable[Complexes],
+    rows: int,
+    watch: Callable[[Complexes], None] = lambda _: None,
 ) -> Iterator[dict[str, Complexes]]:
     """Run `chunks` of [row, channel] through `model`, and yield `rows` output rows in all.
 

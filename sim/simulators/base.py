@@ -26,8 +26,8 @@ class Simulator(ABC):
     def player_command(self, core: GeneratedCore, folder: Path) -> Command:
         """Compile the core into a program that streams beats through it.
 
-        It reads a line "INPUTS OUTPUTS CHANNELS PATIENCE" and then that many input beats, each
-        a line of hex, as `fadecore.boards.bridge.tagged` describes them. It prints the output beats
-        alike, then a line with the overflow flag, and waits for more. It exits with 1 if no beat
-        moves for PATIENCE clocks.
+        It reads a line "INPUTS OUTPUTS CHANNELS PATIENCE TRAIL" and then that many input beats,
+        each a line of hex, as `fadecore.boards.bridge.tagged` describes them. It prints the output
+        beats alike, TRAIL clocks later a line with the overflow flag, and waits for more. It exits
+        with 1 if no beat moves for PATIENCE clocks.
         """

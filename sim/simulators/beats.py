@@ -29,3 +29,11 @@ def patience(figures: Figures, *, is_paced: bool = True) -> int:
     # A program may save up the work of several rows, and then do it at once.
     silence = 0 if is_paced else 3 * figures.clocks_per_period
     return 2 * figures.latency + figures.pause + silence + 64
+
+
+def quiet(figures: Figures) -> int:
+    """Clocks after its last output in which a program's flags and stray beats usually show.
+
+    A slow simulation waits no longer, since `patience` is then many rows' time.
+    """
+    return 2 * figures.clocks_per_period

@@ -14,7 +14,7 @@ from fadecore.model.engines.fixed_design import FixedModel
 from fadecore.sim.generated import GeneratedCore
 
 from .base import Simulator
-from .beats import from_hex, patience, to_hex
+from .beats import from_hex, patience, quiet, to_hex
 
 
 class RtlModel(FixedModel):
@@ -28,6 +28,8 @@ class RtlModel(FixedModel):
     ) -> None:
         super().__init__(core.design.fixed, channels or core.design.spec.hardware.channels)
         self._core, self._rows = core, 0
+        is_slow = core.is_netlist or not simulator.is_compiled
+        self._is_brief = is_slow and not core.design.shape.is_paced
         self.script = core.design.reference.usual_script(self._channels)
         with contextlib.ExitStack() as resources:
             folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="fadecore-")))
@@ -51,7 +53,8 @@ class RtlModel(FixedModel):
         self._rows += len(codes)
         count = batches * design.shape.rows_out * self._channels
         clocks = patience(self._core.figures, is_paced=design.shape.is_paced)
-        request = f"{len(inputs)} {count} {self._channels} {clocks}\n"
+        trail = quiet(self._core.figures) if self._is_brief else clocks
+        request = f"{len(inputs)} {count} {self._channels} {clocks} {trail}\n"
         # The player answers while it reads, so one thread cannot do both.
         sender = threading.Thread(target=self._send, args=[request + to_hex(inputs)], daemon=True)
         sender.start()

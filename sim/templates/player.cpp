@@ -95,9 +95,9 @@ int main() {
     core.eval();  // tready follows aresetn within the clock
 
     char request[128];
-    long inputs, outputs, channels, patience, channel = 0;
+    long inputs, outputs, channels, patience, trail, channel = 0;
     while (std::fgets(request, sizeof request, stdin)) {
-        if (std::sscanf(request, "%ld %ld %ld %ld", &inputs, &outputs, &channels, &patience) != 4)
+        if (std::sscanf(request, "%ld %ld %ld %ld %ld", &inputs, &outputs, &channels, &patience, &trail) != 5)
             return 1;
         for (long idle = 0; outputs > 0 || inputs > 0 || is_offered(core); ++idle) {
             if (!is_offered(core) && inputs > 0) {
@@ -115,7 +115,7 @@ int main() {
             tick(core);
             if (taken) withdraw(core), idle = 0;
         }
-        for (long clock = 0; clock < patience; ++clock) tick(core);  // the flag trails the data
+        for (long clock = 0; clock < trail; ++clock) tick(core);  // the flag trails the data
         std::printf("%d\n", core.overflow);
         std::fflush(stdout);
     }

@@ -115,10 +115,14 @@ def _changing_script(chosen: Design, rows: int, seed: int) -> Script | None:
     return script if set(widths) == {chosen.shape.subcarriers} else None
 
 
-def _inputs(chosen: Design, batches: int, seed: int, script: Script | None) -> Iterator[tuple[str, Integers]]:
+def _inputs(
+    chosen: Design, batches: int, seed: int, script: Script | None
+) -> Iterator[tuple[str, Integers]]:
     """Each chunk's phase and codes: whole batches, and at least one in every phase."""
     channels, shape = chosen.spec.hardware.channels, chosen.shape
-    link = chosen.reference.link(chosen.spec.channel, channels, seed=seed, **({'script': script} if script else {}))
+    link = chosen.reference.link(
+        chosen.spec.channel, channels, seed=seed, **({"script": script} if script else {})
+    )
     random = np.random.default_rng(seed)
     ends = np.repeat([each.max_code + 1 for each in chosen.fixed.inputs.values()], 2)
 
