@@ -149,7 +149,7 @@ def run(
         arrays = {name: np.concatenate(parts).reshape(shapes[name]) for name, parts in kept.items()}
         arrays |= {name: file.finish() for name, file in files.items()}
 
-        overflow = isinstance(model, FixedModel) and model.saturations > 0
+        overflow = isinstance(model, FixedModel) and bool(model.saturations)
         quality, found = monitor.finish(saturated=overflow)
         warnings += found + (chosen.warnings if is_fixed else [])
         if samples.rows % rows_in:

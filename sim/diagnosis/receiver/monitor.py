@@ -21,6 +21,7 @@ _LEAST_COHERENCE = 0.25
 _BAD_ROW, _GOOD_ROW, _MANY_ROWS = 0.5, 0.125, 0.15
 """Residuals over a row's power, and a share of bad rows that is more than deep fades explain."""
 _FAR_ABOVE_DB = 6
+_SUSPECTS = ("cell_id", "scrambling_id", "first_slot", "slot", "first_symbol")
 
 
 class ReceiverMonitor:
@@ -58,8 +59,8 @@ class ReceiverMonitor:
             first = index * rows
             if self._is_fixed:
                 self.levels.take(chunk)
-            values = self._reference.pilots(self._script, *chunk.shape, first=first)
-            streamed = self._sent and next(self._sent.chunks(rows, first))
+            values = self._reference.pilots(self._script, len(chunk), chunk.shape[1], first)
+            streamed = next(self._sent.chunks(rows, first)) if self._sent else None
             if streamed is not None:
                 values = values * streamed
             for row in np.flatnonzero(values.any(axis=(0, 2))).tolist():
@@ -80,8 +81,9 @@ class ReceiverMonitor:
     @property
     def _placing(self) -> str:
         """What puts the pilots where they are, and gives their values."""
-        if self._design.shape.settings:
-            return "that every key of --settings is right for its first row and its subcarriers"
+        if fields := self._design.shape.settings:
+            keys = " and ".join(name for name in _SUSPECTS if name in fields)
+            return f"--settings against its first row, above all {keys}"
         return "that [pilots] and the pilots' values match the signal from its first row on"
 
     def take_outputs(self, outputs: dict[str, Complexes]) -> None:
@@ -125,7 +127,9 @@ class ReceiverMonitor:
 
     def _quality(self, sums: Floats) -> Quality:
         channel, settling = self._design.spec.channel, self._reference.transient.settling
-        unsettled = int(np.searchsorted(sums[:, 0], settling))
+        # An allocation is estimated from its own pilots, so the first is as good as any.
+        is_continuous = self._reference.standard.is_continuous
+        unsettled = int(np.searchsorted(sums[:, 0], settling)) if is_continuous else 0
         first = min(unsettled, 3 * len(sums) // 4)
         parts = np.array_split(sums[first:], min(_MOST_STRETCHES, len(sums) - first))
         _, count, residual, power, missed, known, sent = np.array([p.sum(axis=0) for p in parts]).T
@@ -166,7 +170,8 @@ class ReceiverMonitor:
         if len(bad) > _MANY_ROWS * len(sums) and np.quantile(ratios, 0.25) < _GOOD_ROW:
             return [
                 f"in {len(bad)} of the {len(sums)} rows with pilots, {listed(bad)}, they do not "
-                f"look like the channel, as in uplink subframes: check {self._placing}"
+                f"look like the channel, as in uplink subframes or a wrong allocation: check "
+                + ("--settings" if self._design.shape.settings else "[pilots]")
             ]
         excess = quality.measured_db - quality.expected_db
         if excess > _FAR_ABOVE_DB and not self._design.spec.measures:
