@@ -21,7 +21,11 @@ _LEAST_COHERENCE = 0.25
 _BAD_ROW, _GOOD_ROW, _MANY_ROWS = 0.5, 0.125, 0.15
 """Residuals over a row's power, and a share of bad rows that is more than deep fades explain."""
 _FAR_ABOVE_DB = 6
-_SUSPECTS = ("cell_id", "scrambling_id", "first_slot", "slot", "first_symbol")
+_SUSPECTS = {
+    "lte": "cell_id and first_slot",
+    "nr": "each allocation's place, slot and identities",
+    "dvb-t": "first_symbol",
+}
 
 
 class ReceiverMonitor:
@@ -81,9 +85,8 @@ class ReceiverMonitor:
     @property
     def _placing(self) -> str:
         """What puts the pilots where they are, and gives their values."""
-        if fields := self._design.shape.settings:
-            keys = " and ".join(name for name in _SUSPECTS if name in fields)
-            return f"--settings against its first row, above all {keys}"
+        if self._design.shape.settings:
+            return f"{_SUSPECTS.get(self._reference.standard.name, 'every key')} in --settings"
         return "that [pilots] and the pilots' values match the signal from its first row on"
 
     def take_outputs(self, outputs: dict[str, Complexes]) -> None:

@@ -88,7 +88,7 @@ def test_clipping_is_reported_with_the_setting_to_change():
         (np.zeros(5), "float64 values: give complex"),
         (np.zeros((0, 2), complex), "empty"),
         (np.zeros((2, 2, 2), complex), r"\[time\] or \[time, channel\]"),
-        (np.zeros((2, 5000), complex), "transpose"),
+        (np.zeros((2, 9000), complex), "transpose"),
         (np.array([[0, 0], [0, complex(0, np.inf)]]), "row 1, channel 1"),
         (np.array([{}, 1j]), "pickled"),
     ],
