@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import types
 from pathlib import Path
 
 import numpy as np
@@ -153,3 +154,31 @@ def outside_data(name):
     if not path.exists():
         pytest.skip(f"{name} is not here: set FADECORE_DATA to the folder that holds it")
     return path
+
+
+def outside_grids(folder):
+    """The scorer of other people's resource grids, which lie beside their recordings."""
+    path = outside_data(f"../grids/{folder}/score.py")
+    module = types.ModuleType(f"{folder}_score")
+    module.__file__ = str(path)
+    exec(compile(path.read_text(), path, "exec"), vars(module))
+    return module
+
+
+def standard_spec(standard, **keys):
+    """`keys` are those of `[ofdm]`, or whole tables."""
+    tables = {name: keys.pop(name) for name in [*keys] if isinstance(keys[name], dict)}
+    return {"name": "dut", "ofdm": {"standard": standard, **keys}, **tables}
+
+
+def pattern_spec(*, channel=(), ofdm=(), pilots=None, **tables):
+    """Three staggered combs of spacing 6, and a continual pilot off their lattice."""
+    combs = [{"symbol": s, "first": 2 * s, "spacing": 6} for s in range(3)]
+    combs += [{"symbol": s, "subcarriers": [9]} for s in range(3)]
+    return {
+        "name": "dut",
+        "channel": {"symbol_rate": 14000, "doppler": 200, "snr_db": 20, **dict(channel)},
+        "ofdm": {"subcarriers": 96, "spacing": 15000, "profile": "eva", **dict(ofdm)},
+        "pilots": pilots or {"period": 3, "combs": combs},
+        **tables,
+    }

@@ -137,7 +137,7 @@ class Periodic(Standard):
         members = [np.flatnonzero(comb_of == comb) for comb in range(self.combs)]
         spacings = [Counter(np.diff(own).tolist() or [0]).most_common(1)[0][0] for own in members]
         place, used = positions(self.width, self.grid.dc_gap), np.flatnonzero(comb_of >= 0)
-        for k in np.flatnonzero((comb_of < 0) & self.mask.any(axis=0)):
+        for k in np.flatnonzero((comb_of < 0) & self.mask.any(axis=0)).tolist():
             fitting = [comb for comb, own in enumerate(self._symbols) if own < symbols[k]]
             for comb in fitting:
                 nearest = members[comb][np.abs(place[members[comb]] - place[k]).argmin()]

@@ -43,6 +43,34 @@ def ofdm(kinds: list[str], draw: Draw) -> Table:
     return draw.grid_spec(_estimator(draw, draw.choice(kinds)))
 
 
+def pattern(draw: Draw) -> Table:
+    period, step, width = draw.randint(1, 4), draw.randint(1, 4), draw.randint(24, 300)
+    combs = [{"symbol": s, "first": step * s, "spacing": step * period} for s in range(period)]
+    combs += [{"symbol": s, "subcarriers": [0, width // 3, width - 1]} for s in range(period)]
+    ofdm = {"subcarriers": width, "spacing": 15000, "profile": draw.pick("epa", "eva", "etu")}
+    ofdm |= {"dc_gap": draw.pick(0, 1, 3), "pilot_source": draw.pick("table", "stream")}
+    kinds = ("wiener", "wiener", "wiener", "linear", "spline", "kaiser", "dd")
+    return {
+        "channel": {"symbol_rate": 14000, "doppler": draw.spread(5, 2000), "snr_db": 20},
+        "estimator": {"kind": draw.pick(*kinds)},
+        "frequency": {"kind": draw.pick(*kinds, "subspace")},
+        "ofdm": ofdm | draw.sometimes(0.3, equalise=True) | draw.sometimes(0.3, common_phase=True),
+        "pilots": {"period": period, "combs": combs[: draw.pick(period, 2 * period)]},
+        "hardware": {"clocks_per_sample": draw.pick(1, 2, 5)},
+    }
+
+
+def standard(name: str, draw: Draw) -> Table:
+    keys: Table = {"resource_blocks": draw.randint(6, 50), "ports": draw.pick(1, 2, 4)}
+    if name == "dvb-t":
+        keys = {"mode": "2k", "guard": draw.pick("1/4", "1/8", "1/16", "1/32")}
+    return {
+        "ofdm": {"standard": name, **keys} | draw.sometimes(0.3, equalise=True),
+        "channel": {"doppler": draw.spread(5, 300), "snr_db": draw.randint(0, 35)},
+        "hardware": draw.sometimes(0.5, clocks_per_sample=draw.randint(1, 16)),
+    }
+
+
 FAMILIES: dict[str, Family] = {
     **{kind: functools.partial(of_kind, kind) for kind in DESIGNERS},
     "decision-directed": decision_directed,
@@ -50,4 +78,6 @@ FAMILIES: dict[str, Family] = {
     "learning": learning,
     "ofdm-tracker": functools.partial(ofdm, ["kalman-bem"]),
     "ofdm": functools.partial(ofdm, [k for k in DESIGNERS if k not in ("kalman-bem", *_ADAPTIVE)]),
+    "pattern": pattern,
+    **{name: functools.partial(standard, name) for name in ("lte", "nr", "dvb-t")},
 }

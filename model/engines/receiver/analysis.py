@@ -18,7 +18,7 @@ from .control.time_filter import LEAST_NOISE
 from .lattices import Probing
 from .plan import Plan, Walk, visited
 
-_CELLS_IN_BAND = 24
+_CELLS_IN_BAND = 128
 
 
 def usual_lattice(standard: Standard) -> tuple[int, Lattice]:

@@ -29,6 +29,8 @@ of its pilots. That is some five standard deviations of what it takes from noise
 _SCATTER = 6.0
 """Likewise for the gaps: those within this of the lowest hold noise alone."""
 _PENALTY = 32.0
+_SHARPENING = 0.85
+"""Of the power. All of it would now and then make a wide channel seem narrow."""
 _DOUBT = 2.0
 """Noise looks like paths while few pilots are averaged. So a wide filter is charged this much more
 of it, over the square root of their number."""
@@ -66,6 +68,22 @@ class DelayScratch(Part):
         self.row[:lags] = self.sums[:, 0] * scale
         self.row[lags:] = self.sums[:, 1] * scale
 
+    def sharpen(self, count: int, power: float) -> None:
+        """Add to `row` what the taper has taken from one path of this power at the mean delay.
+
+        Without that, a few pilots would make any channel seem wide. The taper's correlation at
+        the share u of its length is (1 - u)^5 (1 + 5 u + 9 u^2 + 5 u^3 + u^4).
+        """
+        lags = self.lags
+        share = self.costs[:lags]
+        kept = self.terms[:lags]
+        share[:] = np.minimum(self.ramp[:lags] * (1 / (count + 1)), 1.0)
+        kept[:] = (((share + 5.0) * share + 9.0) * share + 5.0) * share + 1.0
+        share[:] = 1.0 - share
+        kept[:] = kept * share * share * share * share * share
+        kept[:] = (1.0 - kept) * power
+        self.row[:lags] = self.row[:lags] + kept
+
     def _make_taper(self, count: int) -> None:
         """(1 - x^2)^2, which is close to a Hann window."""
         step = 2 / (count + 1)
@@ -90,7 +108,7 @@ class DelayTuner(Part):
         self.correlations = reals(2 * self._lags)
         self._watch = reals(2 * self._lags if self._widens else 1)
         """The chosen filter's row of `errors`, for correlations that are not rotated."""
-        self.averaged = self.is_watching = self.filter = 0
+        self.count = self.averaged = self.is_watching = self.filter = 0
         self.scatter = self.floor = self.mean = self.flatness = self.centre = 0.0
         """`flatness` is the channel's correlation from one pilot to the next."""
 
@@ -106,6 +124,7 @@ class DelayTuner(Part):
         """Average one symbol in. Returns whether it was unlike those before, which it replaces."""
         scratch = self.scratch
         scratch.take(count, level, unit)
+        self.count = count
         root = math.sqrt(count * (1 / 16)) * 4
         is_new = False
         if self._widens and self.is_watching:
@@ -150,6 +169,7 @@ class DelayTuner(Part):
         self.work.waves[:lags] = scratch.ramp[:lags] * self.mean
         self.work.phasors(lags)
         _turn(scratch, scratch.row, self.correlations, 1)
+        scratch.sharpen(self.count, max(self.correlations[0] - self.floor, 0.0) * _SHARPENING)
         costs = scratch.costs[: safe + 1]
         terms = scratch.terms[: safe + 1]
         costs[:safe] = choices.errors[:safe] @ scratch.row
