@@ -2,6 +2,8 @@
 
 nextpnr gathers them where their logic would like them, and then pushes each to a free site. With
 few to spare, that parts blocks which share operands or an adder, and their wires cannot be routed.
+It also fills both halves of a slice while others stay empty, and the router then spends most of a
+build on the wires into those.
 """
 
 from collections.abc import Sequence
@@ -16,6 +18,8 @@ from .netlist import Netlist
 
 _MOST_LOADS = 16
 """A net with more is a clock or an enable, and says nothing of what belongs together."""
+_MOST_SPREAD = 2 / 3
+"""Beyond this share of the sites, too many are crowded anyway, and short wires matter more."""
 _SWEEPS = 400
 _LEAK = 1e-9
 """Ties every cell down, so that logic which reaches no block leaves the equations solvable."""
@@ -30,22 +34,38 @@ class Site(NamedTuple):
 
 
 class Floorplan(NamedTuple):
-    """The `sites` for cells of type `kind`. Up to `least_share` of them are left to nextpnr."""
+    """The `sites` for cells of type `kind`. Up to `least_share` of them are left to nextpnr.
+
+    `apart` are those of `sites` that do not compete for wires. They are all used before any other.
+    """
 
     kind: str
     sites: Sequence[Site]
     least_share: float
+    apart: Sequence[Site] = ()
 
     def apply(self, netlist: Netlist) -> None:
         """Tie each such cell of `netlist` to a site, if there are enough of them and all fit."""
         blocks = [name for name, cell in netlist.cells.items() if cell["type"] == self.kind]
         if not self.least_share * len(self.sites) < len(blocks) <= len(self.sites):
             return
-        tiles = np.array([(site.x, site.y) for site in self.sites], float)
+        sites = self._offered(len(blocks))
+        tiles = np.array([(site.x, site.y) for site in sites], float)
         distances = np.abs(tiles[:, None] - tiles).sum(axis=2)
         pulls = np.pad(_pulls(netlist, blocks), (0, len(tiles) - len(blocks)))
         for name, place in zip(blocks, _anneal(pulls, distances), strict=False):
-            netlist.cells[name]["attributes"]["BEL"] = self.sites[place].name
+            netlist.cells[name]["attributes"]["BEL"] = sites[place].name
+
+    def _offered(self, blocks: int) -> Sequence[Site]:
+        """The sites apart, and as few others as it takes, evenly spread; or else all of them."""
+        if not self.apart or blocks > _MOST_SPREAD * len(self.sites):
+            return self.sites
+        others = [site for site in self.sites if site not in self.apart]
+        more = max(0, blocks - len(self.apart))
+        return [
+            *self.apart,
+            *(others[(2 * n + 1) * len(others) // (2 * more)] for n in range(more)),
+        ]
 
 
 def _pulls(netlist: Netlist, blocks: Sequence[str]) -> NDArray[np.float64]:

@@ -101,7 +101,9 @@ ECP5_85F = Flow(
         bitstream_suffix=".bit",
         usual_mhz=125,
         block_limits=ecp5_timing.block_limits,
-        floorplan=Floorplan("MULT18X18D", _ECP5_85F_DSPS, least_share=2 / 3),
+        floorplan=Floorplan(
+            "MULT18X18D", _ECP5_85F_DSPS, least_share=1 / 2, apart=_ECP5_85F_DSPS[::2]
+        ),
     ),
 )
 ICE40_UP5K = Flow(

@@ -46,3 +46,10 @@ def test_few_blocks_or_too_many_are_left_to_nextpnr(blocks):
 
 def test_the_ecp5_has_a_site_for_each_of_its_dsps():
     assert len({site.name for site in ECP5_85F.router.floorplan.sites}) == 156
+
+
+def test_sites_apart_are_used_before_any_other():
+    ROW._replace(apart=ROW.sites[::2]).apply(netlist := chain(6))
+    places = {int(each["attributes"]["BEL"]) for each in netlist.of_type("DSP")}
+    assert len(places) == 6
+    assert places > {0, 2, 4, 6, 8}
