@@ -29,7 +29,7 @@ def estimate(inventory: Inventory, family: Family) -> Resources:
 def lut_terms(inventory: Inventory, family: Family) -> tuple[list[float], Resources]:
     """The amounts that `LutWeights` weigh, and the resources that need no fitted weight."""
     adders, rom_luts, bank_bits = inventory.adder_bits, 0, 0
-    luts, dsps, rams = inventory.inverted_bits * family.needs_inverters, 0, 0
+    luts, dsps, rams = inventory.inverted_bits * family.subtraction_luts, 0, 0
     flip_flops = inventory.register_bits + inventory.counter_bits
     for multiplier in inventory.multipliers:
         blocks, adder_bits = _map_multiplier(multiplier, family.dsp)

@@ -64,8 +64,9 @@ class Family:
     dsp: DspShape
     ram_cells: tuple[RamCell, ...]
     lut_weights: LutWeights
-    needs_inverters: bool = False
-    """Whether the carry chain bypasses the LUTs, so that each subtracted bit takes one more."""
+    subtraction_luts: int = 0
+    """Further LUTs for each bit that an adder graph subtracts. On iCE40 that is an inverter. On
+    Xilinx it is fitted, and also stands for the graph's delay lines, which go into LUTs there."""
 
     def area(self, used: Resources) -> float:
         """The cost in LUTs: any resource is worth as many LUTs as the same share of the device."""
@@ -86,7 +87,7 @@ ICE40 = Family(
     dsp=DspShape(16, 16, slice_bits=16, least_product=11),
     ram_cells=tuple(RamCell(w, 4096 // w, 64, 1 if w == 16 else w, 1) for w in (2, 4, 8, 16)),
     lut_weights=LutWeights(0.96, 0.69, 0.14, 1.77, 0.86, 1.03, 22),
-    needs_inverters=True,
+    subtraction_luts=1,
 )
 ECP5 = Family(
     name="ecp5",
@@ -110,6 +111,7 @@ XILINX7 = Family(
         *_block_rams(32768, (1, 2, 4, 9, 18, 36, 72), 257, blocks=2),
     ),
     lut_weights=LutWeights(0.92, 0.34, 0.11, 0.92, 0.7, 0.83, 10),
+    subtraction_luts=1,
 )
 FAMILIES = {family.name: family for family in (ICE40, ECP5, XILINX7)}
 
