@@ -13,7 +13,7 @@ from fadecore.hdl.blocks.division import divide
 from fadecore.hdl.blocks.flow import feed, moves
 from fadecore.hdl.blocks.inventory import Inventory, Ram
 from fadecore.hdl.blocks.multipliers import Multipliers
-from fadecore.hdl.blocks.pipeline import Operand, Pipeline, any_in, constant, resized
+from fadecore.hdl.blocks.pipeline import Operand, Pipeline, any_in, constant, resized, shifted
 from fadecore.hdl.blocks.queue import ReservedQueue, depth_for
 from fadecore.hdl.blocks.state_ram import scratch_memory
 from fadecore.hdl.engines.ofdm.derotator import complex_lookup
@@ -95,7 +95,7 @@ class Intake(wiring.Component):
             column = self._divided(element, may_take)
         else:
             m.d.comb += self.i.ready.eq(may_take)
-            column = rounded(pipeline, "column", element, design.formats["column"], constant(1))
+            column = self._converted(element)
 
         is_stored, word = self._store(column, pipeline.entering(later(m, "ends_row", ends_row)))
         tells = Const(0)
@@ -147,6 +147,13 @@ class Intake(wiring.Component):
             chosen |= Mux(is_next, word, 0)
         return chosen
 
+    def _converted(self, element: list[Operand]) -> list[Operand]:
+        """In the format of the columns, unless that only adds bits that need not be stored."""
+        source, target = (self._design.formats[name] for name in ("input", "column"))
+        if source.fraction <= target.fraction and source.full_scale <= target.full_scale:
+            return element
+        return rounded(self._pipeline, "column", element, target, constant(1))
+
     def _pilot_flags(self) -> stream.Interface:
         """For each element from the reset on, whether it is a pilot."""
         m, inventory, pilots = self._module, self._pipeline.inventory, self._design.shape.pilots
@@ -190,13 +197,17 @@ class Intake(wiring.Component):
         matched = pool.multiply_complex("matched", element, value, conjugate=True)
         pool.finish()
         power = pipeline.add("power", *squares)
-        return divide(pipeline, matched, power, divider.equalised.bits, divider.shifts)
+        quotients = divide(pipeline, matched, power, divider.equalised.bits, divider.shifts)
+        return [replace(each, fraction=divider.equalised.fraction) for each in quotients]
 
     def _store(self, column: list[Operand], ends_row: Operand) -> tuple[Value, Value]:
         """The row buffer. Returns a pulse once a row is in it, and that row's event."""
         m, pipeline, width = self._module, self._pipeline, self._width
         time, words = max(part.time for part in column) + 1, self._plan.buffered_rows * width
-        shape = signed(self._design.formats["column"].bits)
+        shape, padding = (
+            column[0].shape,
+            self._design.formats["column"].fraction - column[0].fraction,
+        )
         sample = Cat(resized(pipeline.at(part, time), shape) for part in column)
         m.submodules.rows = ram = scratch_memory(Ram(len(sample), words), pipeline.inventory)
         write, read = ram.write_port(), ram.read_port()
@@ -223,8 +234,11 @@ class Intake(wiring.Component):
             write.data.eq(sample),
             write.en.eq(arrives),
             read.addr.eq(asked),
-            self.sample.eq(later(m, "sample", read.data, READ_CLOCKS - 1)),
         ]
+        found = data.View(
+            data.ArrayLayout(shape, 2), later(m, "sample", read.data, READ_CLOCKS - 1)
+        )
+        m.d.comb += [to.eq(shifted(of, padding)) for to, of in zip(self.sample, found, strict=True)]
         pipeline.inventory.counter_bits += 5 * len(address)
         pipeline.inventory.register_bits += 3 * len(sample)
         return is_stored, elements | Mux(is_heard, HEARD, 0)

@@ -286,6 +286,8 @@ class ReceiverDesigner:
             depth,
         )
         buffered = 2 if width > _WIDE_ROW else 4
+        # All of a burst's filters are chosen in its first row, which holds the program up.
+        has_wide_bursts = not standard.is_continuous and width > _WIDE_ROW
         if along_time.lag * width > _MOST_DELAYED:
             raise InputError(
                 f"the data would wait {along_time.lag} symbols for their estimates, and the limit "
@@ -294,8 +296,8 @@ class ReceiverDesigner:
         return {
             "lanes": lanes,
             "band_steps": steps,
-            "buffered_rows": buffered,
+            "buffered_rows": buffered + has_wide_bursts,
             "pilot_words": room(standard, along_time.lag) * standard.ports * depth // lanes,
             "data_words": (along_time.lag + 1 + buffered) * width,
-            "band_queue": 1024 if not standard.is_continuous and width > _WIDE_ROW else 32,
+            "band_queue": 1024 if has_wide_bursts else 32,
         }

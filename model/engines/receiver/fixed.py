@@ -148,8 +148,11 @@ class FixedReceiverModel(RowModel, FixedModel):
         processor.deliver(Inbound.EVENTS, np.array(words), self.clocks.row(width) if width else 0)
         while len(sent := processor.run()):
             for run in np.split(sent, np.flatnonzero(np.diff(sent[:, 0])) + 1):
-                for job in units.take(int(run[0, 0]), run[:, 1].tolist(), len(STATUS)):
-                    ready = self.clocks.job(job, int(run[-1, 2]))
+                jobs = units.take(port := int(run[0, 0]), run[:, 1].tolist(), len(STATUS))
+                place = len(run) - units.waiting_words(port) - sum(job.words for job in jobs)
+                for job in jobs:
+                    place += job.words
+                    ready = self.clocks.job(job, int(run[place - 1, 2]))
                     if job.unit == Outbound.COLUMN and job.fields[ColumnField.SINK] == Sink.PROBE:
                         processor.deliver(
                             Inbound.PROBES, units.as_probe(units.probes.pop(0)), ready

@@ -9,7 +9,7 @@ from .jobs import GOLD_LEAP, BandField, ColumnField, Outbound, Sink
 from .plan import Plan
 from .units import Job
 
-_JOB_CLOCKS, _SEGMENT_CLOCKS = 6, 3
+_JOB_CLOCKS = 10
 """Besides a clock for each word."""
 _PIPELINE_CLOCKS = 40
 """Through any one unit and its queues."""
@@ -55,7 +55,7 @@ class Clocks:
 
     def job(self, job: Job, sent: int) -> int:
         """The clock at which the results of `job` are there, if its last word was `sent` then."""
-        overhead = job.words + _JOB_CLOCKS + _SEGMENT_CLOCKS * job.segments
+        overhead = job.words + _JOB_CLOCKS
         fields, visits = job.fields, len(job.entries)
         if job.unit == Outbound.COLUMN:
             skip = sum(divmod(fields[ColumnField.SKIP], GOLD_LEAP))

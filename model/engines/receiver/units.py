@@ -22,7 +22,6 @@ class Job(NamedTuple):
     unit: Outbound
     fields: list[int]
     words: int
-    segments: int
     entries: Integers
 
 
@@ -99,6 +98,10 @@ class Units(ABC):
                 done.append(job)
         return done
 
+    def waiting_words(self, port: int) -> int:
+        """Those of a job that is not yet complete."""
+        return len(self._words[port])
+
     def _next_job(self, unit: Outbound, queue: list[Any]) -> Job | None:
         count = walk = _FIELDS[unit]
         if unit == Outbound.COLUMN and len(queue) > count:
@@ -106,7 +109,7 @@ class Units(ABC):
         if len(queue) <= walk or len(queue) < (end := walk + 1 + SEGMENT_WORDS * queue[walk]):
             return None
         fields, taps = queue[:count], queue[count:walk]
-        job = Job(unit, fields, end, queue[walk], self._visit(unit, tuple(queue[walk + 1 : end])))
+        job = Job(unit, fields, end, self._visit(unit, tuple(queue[walk + 1 : end])))
         del queue[:end]
         if unit == Outbound.COLUMN:
             self._column_job(fields, taps, job.entries)

@@ -18,6 +18,7 @@ from fadecore.model.firmware.language import FRACTION, PAIR_FRACTION, WORD_BITS
 _HALF = WORD_BITS // 2
 _CORRELATION_BITS = WORD_BITS + 1 + LONGEST_CORRELATION.bit_length() - 1
 _FINE_SHIFT_BITS = 2
+_CARRYING = (Op.ADD, Op.SUBTRACT, Op.MULTIPLY)
 
 
 class Operands(NamedTuple):
@@ -34,7 +35,7 @@ class Operands(NamedTuple):
 def compute(
     m: Module, inventory: Inventory, does: Mapping[Op, Value], operands: Operands, place_bits: int
 ) -> Value:
-    """The register with the result. `does` has a flag for each operation."""
+    """The result, a clock after it is due. `does` has a flag for each operation."""
     x, y, shift, is_first, _, received = operands
     difference = x - y
     last_x, last_y = later(m, "x", x), later(m, "y", y)
@@ -56,14 +57,15 @@ def compute(
         Op.ROOT: _root(m, operands),
         Op.RECEIVE: received,
     } | _products(m, does, operands)
-    gated = (Mux(does[op], value, 0) for op, value in results.items())
-    result = Signal(WORD_BITS, reset_less=True)
-    m.d.sync += result.eq(functools.reduce(operator.or_, gated))
+    gated = {op: Mux(does[op], value[:WORD_BITS], 0) for op, value in results.items()}
+    # A carry chain fills its clock, so each has a register of its own, ahead of the last gate.
+    parts = [later(m, f"{op.name.lower()}_result", gated.pop(op)) for op in _CARRYING]
+    parts.append(later(m, "result", functools.reduce(operator.or_, gated.values())))
     inventory.multipliers += [Multiplier(_HALF + 1, _HALF + 1, None)] * 4
     inventory.adder_bits += 17 * WORD_BITS
     inventory.select_bits += 50 * WORD_BITS
-    inventory.register_bits += 26 * WORD_BITS
-    return result
+    inventory.register_bits += 29 * WORD_BITS
+    return functools.reduce(operator.or_, parts)
 
 
 def _shifted(m: Module, name: str, value: Value, shift: Value) -> Value:
