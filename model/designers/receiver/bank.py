@@ -12,6 +12,9 @@ from .band import Correlation
 _MOST_LAGS, _FEWEST_LAGS, _GAPS = 16, 12, 16
 _GAP_WINDOW = 2.1 * np.pi
 """Kaiser's shape for a main lobe of two bins each way, with side lobes near -50 dB."""
+_EDGE_SHARE = 0.2
+"""The subcarriers that count as near an edge. A narrow filter misses a slope there, and only
+there."""
 _NEVER = 60.0
 """A noise gain with which a row is never the best."""
 
@@ -54,11 +57,11 @@ def _error_row(
 
     Returns the cosine series of what it takes away at each delay, and its noise gain.
     """
-    places = np.arange(taps) - taps // 2
-    own = correlation(np.subtract.outer(places, places).astype(float)) + noise * np.eye(taps)
-    weights = np.linalg.solve(own, correlation(places.astype(float)))
-    rest = (places == 0) - weights
-    return _series(rest, lags), float(weights @ weights)
+    own = correlation(np.subtract.outer(np.arange(taps), np.arange(taps)).astype(float))
+    weights = np.linalg.solve(own + noise * np.eye(taps), own).T
+    shares = _EDGE_SHARE / taps + (1 - _EDGE_SHARE) * (np.arange(taps) == taps // 2)
+    series = np.array([_series(rest, lags) for rest in np.eye(taps) - weights])
+    return shares @ series, float(shares @ np.sum(weights**2, axis=1))
 
 
 def _series(taps: Floats, lags: int) -> Floats:

@@ -170,6 +170,8 @@ class Analysis:
             np.sum((gains * mixed.conj()).real, axis=0) - 2 * np.tensordot(first, gains.real, 1) + 1
         )
         errors = np.maximum(bias @ paths.powers, 0) + pilots.noise * self.noise_gains(filters)[0]
+        if plan.grid.common_phase:
+            errors += pilots.noise / 2 / len(plan.standard.continual()[0])
         if lattice.is_shared and plan.standard.ports > 1:  # the other port, under its cover code
             leak = np.einsum("kt,ktp->kp", along_band * (-1) ** columns, at_columns)
             errors += second[0, 0] * np.abs(leak) ** 2 @ paths.powers

@@ -37,7 +37,7 @@ REFUSALS = [
     (tracker_spec(horizon=True), "estimator.horizon = True"),
     (tracker_spec(horizon=5000), "use at most 1979"),
     (tracker_spec(sections=6, block=5), "estimator.block = 5"),
-    (tracker_spec(hardware={"channels": 4097}), "hardware.channels = 4097"),
+    (tracker_spec(hardware={"channels": 8193}), "hardware.channels = 8193"),
     (tracker_spec(hardware={"clocks_per_sample": 0}), "hardware.clocks_per_sample = 0"),
     (tracker_spec(hardware={"input_bits": 12}, formats={"input": 14}), "contradicts"),
     (tracker_spec(name="2fast"), "name = '2fast' is not a Verilog identifier"),

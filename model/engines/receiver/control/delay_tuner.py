@@ -129,7 +129,10 @@ class DelayTuner(Part):
         is_new = False
         if self._widens and self.is_watching:
             usual = max(float(self._watch @ self.correlations), TINY)
-            if self._watch @ scratch.row > usual * (1 + _ALARM / root):
+            taken = float(self._watch @ scratch.row)
+            ratio = 1 + _ALARM / root
+            # Far less is news too, as after a step of the gain. Noise scatters wider that way.
+            if taken > usual * ratio or taken * ratio * ratio < usual:
                 is_new = True
                 self.averaged = 0
         self.averaged = min(self.averaged + 1, _MEMORY)

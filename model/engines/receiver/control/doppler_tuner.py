@@ -2,7 +2,8 @@
 
 import math
 
-from fadecore.model.arrays import Floats
+import numpy as np
+
 from fadecore.model.firmware.language import Part, argmin, reals
 
 from .time_filter import TimeFilter
@@ -12,6 +13,9 @@ _OFFSET_DECAY, _FIT_DECAY = 0.996, 0.985
 """Per pair."""
 _CLEARLY, _BY_FAR = 0.99, 0.7
 """The misfit that is worth a change, over the present spectrum's."""
+_WARY_PAIRS = 4
+"""After an alarm the safe spectrum holds for so many, while symbols from before it are kept."""
+_SKEW_PILOTS = 6
 _COHERENT = 0.6
 """Symbols that correlate less say nothing of the offset, unless there are no closer ones."""
 _ALARM, _ALARM_LEAST = 6.0, 0.004
@@ -26,14 +30,26 @@ class DopplerTuner(Part):
     flat, so the one that fits ends a fifth above a Jakes channel's highest Doppler.
     """
 
-    def __init__(self, work: Workspace, time: TimeFilter, misses: Floats, is_on: bool) -> None:
-        self.plan, self.time, self._misses, self._is_on = work.plan, time, misses, is_on
+    def __init__(self, work: Workspace, time: TimeFilter, is_on: bool) -> None:
+        self.plan, self.time, self._misses, self._is_on = work.plan, time, work.misses, is_on
         self._misfits = reals(len(work.plan.correlations))
-        self.evidence = 0.0
+        self._skewed, timetable = work.skewed, work.standard.timetable()[0]
+        rows = np.count_nonzero(timetable if work.plan.is_joint else timetable & 1)
+        self._closest = math.ceil(len(timetable) / rows)
+        self.evidence = self.skew = 0.0
+        self.wary = 0
 
-    def clear(self) -> None:
+    def clear(self, pilots: int) -> None:
+        """Few `pilots` scatter widely, and too narrow a spectrum costs more than too wide a one."""
+        self.skew = min(_SKEW_PILOTS / pilots, 0.5)
         self._misfits[:] = 0.0
         self.evidence = 0.0
+        self.wary = 0
+
+    def doubt(self) -> None:
+        """Let the next pairs count for more than those so far."""
+        self._misfits[:] = self._misfits * 0.125
+        self.evidence *= 0.25
 
     def take(
         self,
@@ -52,14 +68,20 @@ class DopplerTuner(Part):
         """
         time = self.time
         size = math.sqrt(real * real + imag * imag)
-        error = wrapped(angle(real, imag) - shift - time.offset * apart)
+        # The closest pairs' turn is taken as it is, so that the offset cannot settle on an alias.
+        error = wrapped(angle(real, imag) - shift) - time.offset * apart
+        is_sure = is_closest and (apart <= self._closest or not self.evidence)
+        if not is_sure:
+            error = wrapped(error)
         expected = self.plan.correlations[time.spectrum, apart]
         allowed = _ALARM * common * (1 - expected) + doubt + _ALARM_LEAST * common
-        is_faster = self.evidence > 0 and common - size * cosine(error) > allowed
+        is_faster = self.evidence > 0 and common - size * cosine(wrapped(error)) > allowed
+        self.wary = max(self.wary - 1, 0)
         if is_faster:
+            self.wary = _WARY_PAIRS
             self._misfits[:] = 0.0
             self.evidence *= 0.25
-        if is_closest or (expected > _COHERENT and not is_faster):
+        if is_sure or (expected > _COHERENT and not is_faster):
             weight = size * min(apart, 32) * (1 / 128)
             self.evidence = min(self.evidence * _OFFSET_DECAY + weight, 100.0)
             step = error * (weight / max(self.evidence, TINY))
@@ -69,8 +91,11 @@ class DopplerTuner(Part):
             return
         misses = self._misses
         misses[:] = self.plan.correlations[:, apart] * common
-        misses[:] = abs(misses - size * cosine(error)) * 0.125
-        self._misfits[:] = self._misfits * _FIT_DECAY + misses
+        misses[:] = misses - size * cosine(wrapped(error))
+        self._misfits[:] = self._misfits * _FIT_DECAY
+        self._skewed[:] = misses * self.skew
+        misses[:] = (abs(misses - 0.0) + self._skewed) * 0.125
+        self._misfits[:] = self._misfits + misses
 
     def choose(self, may_narrow: bool) -> None:
         """A wider spectrum takes effect at once."""
@@ -78,6 +103,11 @@ class DopplerTuner(Part):
             return
         time = self.time
         best = argmin(self._misfits)
+        if self.wary and self.plan.standard.is_continuous:
+            if time.spectrum > self.plan.first_spectrum:
+                time.spectrum = self.plan.first_spectrum
+                time.expire()
+            return
         margin = _CLEARLY if may_narrow or best < time.spectrum else _BY_FAR
         if self._misfits[best] < self._misfits[time.spectrum] * margin:
             if best < time.spectrum:

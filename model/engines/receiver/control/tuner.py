@@ -42,7 +42,7 @@ class TunerScratch(Part):
             DelayScratch(work, plan.choices),
             Probing.of(standard, plan.is_joint),
         )
-        self.misses, self.sums = reals(len(plan.correlations)), reals(1, 2)
+        self.sums = reals(1, 2)
         timetable = standard.timetable()[0]
         spacing = len(timetable) // int(np.count_nonzero(timetable & 1))
         self.distances = table([1, 4 * spacing, spacing, 2 * spacing])
@@ -59,7 +59,7 @@ class Tuner(Part):
         self.share, self.time, self.scratch, self.plan = share, share.time, scratch, work.plan
         self.probing, self.combs = scratch.probing, work.standard.combs
         self.delays = DelayTuner(scratch.delays)
-        self.doppler = DopplerTuner(work, self.time, scratch.misses, len(work.plan.dopplers) > 1)
+        self.doppler = DopplerTuner(work, self.time, len(work.plan.dopplers) > 1)
         self.is_on_comb = work.plan.is_joint or self.combs == 1
         """Whether one symbol's pilots show all delays. If not, the filter along time joins them."""
         timetable = work.standard.timetable()[0]
@@ -89,7 +89,7 @@ class Tuner(Part):
         self.noise = 0.0
         self.probe_gain = 1.0
         self.delays.clear()
-        self.doppler.clear()
+        self.doppler.clear(self.spread)
         if not self.work.standard.is_continuous:  # a single symbol is then held
             self.time.spectrum = len(self.plan.dopplers) - 1
 
@@ -198,6 +198,9 @@ class Tuner(Part):
             if self.delays.averaged < _EAGER or self.turn % 4 == 0:
                 self.is_stale = 1
             if is_new:
+                self.power = energy
+                self.symbols = 1
+                self.doppler.doubt()
                 self.choose()
         if not scratch.apart:
             return
@@ -234,8 +237,6 @@ class Tuner(Part):
         while sums[0, 0] > 4 and self.level < _HIGHEST_LEVEL:
             self._shift_level(1, 0.5)
             correlate(sums, newer, newer, self.level)
-        if self.power * 16 < self.delays.correlations[0]:  # the averages are of a louder past
-            self.delays.averaged = 0
         level = self.level
         energy = sums[0, 0]
         while max(max(energy, self.power), self.delays.correlations[0]) < 0.5 and self.level > 0:

@@ -60,6 +60,7 @@ class Workspace(Part):
         steady = np.zeros((1, 1)) if plan.steady is None else plan.steady
         self.steady, self.steady_period = table(np.tile(steady, 2)), steady.shape[1]
         """Each comb's weights twice over, so that any turn of its ring is a slice."""
+        self.misses, self.skewed = reals(len(plan.dopplers)), reals(len(plan.dopplers))
         self.loaded = 0
         """Whose taps the column unit holds for this row: 1 + its first column + its port set."""
 

@@ -54,9 +54,15 @@ def offset(shape, hertz, microseconds):
 
 
 TABLE = {
-    ("epa", 5, 5): -25.2, ("epa", 5, 25): -40.5, ("eva", 70, 5): -17.2, ("eva", 70, 25): -36.0,
-    ("etu", 300, 5): -13.7, ("etu", 300, 25): -31.5, ("eva", 900, 5): -12.7, ("eva", 900, 25): -30.9,
-}  # fmt: skip
+    ("epa", 5, 5): -25.2,
+    ("epa", 5, 25): -40.5,
+    ("eva", 70, 5): -17.2,
+    ("eva", 70, 25): -36.0,
+    ("etu", 300, 5): -13.7,
+    ("etu", 300, 25): -31.5,
+    ("eva", 900, 5): -12.7,
+    ("eva", 900, 25): -30.9,
+}
 """With the best of a table of Wiener filters, chosen with hindsight; in closed form."""
 
 
@@ -107,6 +113,20 @@ def test_lte_widens_within_two_subframes_and_floating_point_agrees():
         estimates = receive(chosen, script, received, part)[0]["ports"]
         assert error(estimates[:, 70:112], slow_truths[:, 70:112]) < -36
         assert error(estimates[:, 154:189], fast_truths[:, 154:189]) < -26
+
+
+def test_lte_recovers_from_overload_silence_and_a_jump_of_the_offset():
+    chosen, settings = designed(LTE), CELL | {"resource_blocks": 6}
+    script, truths, received = transmit(
+        chosen, settings, 280, 72, {"profile": "epa"}, doppler=5, snr_db=25
+    )
+    received[:28] *= 1000
+    received[28:56] *= 1e-3
+    received[56:84] = 8 * (np.random.default_rng(0).choice([-1, 1], (28, 72)) + 1j)
+    received[84:98] = 0
+    received[98:154] *= offset((56, 72), 1500, -3)
+    estimates = receive(chosen, script, received)[0]["ports"]
+    assert error(estimates[:, 238:-7], truths[:, 238:-7]) < -27
 
 
 def test_uplink_subframes_and_rows_of_zeros_are_left_out():
@@ -220,9 +240,13 @@ def test_dvb_t_follows_a_late_echo_and_a_common_phase(guard):
 
 
 LIVE = {
-    "lte_301_20mhz": (-14.1, -13.4), "lte_360_10mhz": (-14.4, -19.9), "lte_30_tdd_20mhz": (-13.5, -19.1),
-    "lte_1_amarisoft": (-30.8, -28.0), "nr_191_singtel": (-15.2, -11.3), "nr_500_n78": (-28.4,),
-}  # fmt: skip
+    "lte_301_20mhz": (-14.1, -13.4),
+    "lte_360_10mhz": (-14.4, -19.9),
+    "lte_30_tdd_20mhz": (-13.5, -19.1),
+    "lte_1_amarisoft": (-30.8, -28.0),
+    "nr_191_singtel": (-15.2, -11.3),
+    "nr_500_n78": (-28.4,),
+}
 """The EVM with a joint LMMSE estimate, on PBCH and on PCFICH or PDSCH."""
 
 
