@@ -32,7 +32,7 @@ _STRETCHES = {
 """The Doppler over the spec's, the SNR in dB, and the frequency offset over the spec's Doppler."""
 _LTE = {"name": "lte", "ofdm": {"standard": "lte", "resource_blocks": 6, "ports": 2}}
 _CELL = {"cell_id": 301, "resource_blocks": 6, "ports": 2, "first_slot": 0}
-_CELL_DOPPLER, _CELL_SNR_DB, _CELL_OFFSET_HZ, _CELL_ROWS = 70, 15, 200, 560
+_CELL_DOPPLER, _CELL_SNR_DB, _CELL_OFFSET_HZ, _CELL_ROWS = 70, 15, 200, 280
 
 
 @dataclass(frozen=True)
