@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import xml.etree.ElementTree as ElementTree
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -162,7 +163,11 @@ def _run_cocotb(
         "FADECORE_DESIGN": str(folder),
         "FADECORE_MEASUREMENTS": "measurements.json",
     }
-    command = simulator.cocotb_command(core, folder, waves=waves)
+    with ThreadPoolExecutor(1) as pool:
+        if simulator.is_compiled and not core.design.shape.is_paced:
+            # The bench will need this too, and takes as long to compile it as to run all its tests.
+            pool.submit(simulator.player_command, core, folder)
+        command = simulator.cocotb_command(core, folder, waves=waves)
     log.info("simulating %s with cocotb and %s", core.name, simulator.name)
     transcript = []
     with subprocess.Popen(

@@ -15,6 +15,7 @@ from fadecore.hdl.verilog import convert
 from fadecore.sim import generate, run, verify
 from fadecore.sim.checks.stimulus import golden_vectors
 from fadecore.sim.generated import GeneratedCore
+from fadecore.sim.simulators.verilator import Verilator
 
 from support import designed
 
@@ -59,7 +60,8 @@ FAULTS = """
 """
 
 
-def test_each_planted_fault_fails_its_test(core, tmp_path):
+def test_each_planted_fault_fails_its_test(core, tmp_path, monkeypatch):
+    monkeypatch.setattr(Verilator, "is_compiled", False)  # which spares compiling the player
     path = shutil.copytree(core, tmp_path / "core") / "dut.v"
     top, rest = path.read_text().split("endmodule", 1)
     width = int(re.search(r"\[(\d+):0\] +s_axis_config_tdata", top)[1])
@@ -70,7 +72,10 @@ def test_each_planted_fault_fails_its_test(core, tmp_path):
         top = top.replace(f".{port}({port})", f".{port}({wire})")
     top = top.replace("    dut__core core", f"{FAULTS}    dut__core core")
     path.write_text(f"{top}endmodule{rest}")
-    found = failures(verify(path.parent, simulator="verilator", rows=30))
+    result = verify(path.parent, simulator="verilator", rows=30)
+    assert result.measurements["error_against_channel"]["estimate"]["is_model"]
+    assert "verify it with verilator too" in result.warnings[-1]
+    found = failures(result)
     assert "estimate, " in found["changing_settings"]
     assert "settings_error stays 0" in found["invalid_settings"]
     assert "status beat differs" in found["status"]
