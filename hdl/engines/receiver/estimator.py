@@ -36,8 +36,8 @@ class Receiver(Datapath):
         super().__init__(design.formats["input"], output_formats(design), sides)
         m, plan, inventory = self.module, design.reference.plan, self.inventory
         m.submodules.intake = intake = Intake(design, inventory)
-        m.submodules.column = column = ColumnUnit(design, inventory)
-        m.submodules.band = band = BandUnit(design, inventory)
+        m.submodules.column_unit = column = ColumnUnit(design, inventory)
+        m.submodules.band_unit = band = BandUnit(design, inventory)
         for name in ("i", *sources):
             feed(m, getattr(self, name), getattr(intake, name))
         feed(m, column.o, band.i)
@@ -52,7 +52,7 @@ class Receiver(Datapath):
         saturations = [intake.saturated, column.saturated, band.saturated]
         beats = self._join(design, band.o, intake.data)
         if (pairings := plan.pairing_entries) is not None:
-            m.submodules.pairing = pairing = PairingUnit(design, pairings, inventory)
+            m.submodules.pairing_unit = pairing = PairingUnit(design, pairings, inventory)
             feed(m, beats, pairing.i)
             beats, units[Outbound.PAIRING] = pairing.o, pairing.jobs
         if plan.grid.equalise:

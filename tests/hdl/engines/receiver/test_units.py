@@ -9,10 +9,13 @@ from amaranth import Module, Value
 from amaranth.lib import stream
 from amaranth.sim import Simulator, SimulatorContext
 
+from fadecore.hdl.blocks.flow import feed
 from fadecore.hdl.blocks.inventory import Inventory
 from fadecore.hdl.engines.receiver.band import BandUnit
 from fadecore.hdl.engines.receiver.column import ColumnUnit
+from fadecore.hdl.engines.receiver.equaliser import Equaliser
 from fadecore.hdl.engines.receiver.intake import Intake
+from fadecore.hdl.engines.receiver.pairing import PairingUnit
 from fadecore.model import design
 from fadecore.model.engines.receiver.fixed import FixedReceiver
 from fadecore.model.engines.receiver.fixed_units import FixedUnits
@@ -144,3 +147,26 @@ def test_settings_come_between_rows_in_the_order_offered(fixed: FixedReceiver) -
         expected
     ]
     assert misframed == [0, 0, 1]
+
+
+@pytest.mark.slow
+def test_pairs_are_combined_and_equalised() -> None:
+    ofdm = {"standard": "lte", "resource_blocks": 6, "ports": 4, "equalise": True}
+    fixed = design({"name": "lte", "ofdm": ofdm}).fixed
+    plan, entries = fixed.reference.plan, fixed.reference.plan.pairing_entries
+    both = Module()
+    both.submodules.pairing = pairing = PairingUnit(fixed, entries, Inventory())
+    both.submodules.equaliser = equaliser = Equaliser(fixed, 2)
+    feed(both, pairing.o, equaliser.i)
+
+    words, names = [1, 0, len(entries), len(entries)], [*fixed.shape.estimates, "data"]
+    samples = np.random.default_rng(4).integers(-9000, 9000, (len(names), len(entries), 2))
+    units = FixedUnits(plan, fixed.formats, fixed.weights)
+    units.store(samples[-1], samples[-1])
+    units._estimates = [[each] for each in samples[:-1]]
+    units.take(Outbound.PAIRING, words, 0)
+    beats = [dict(zip(names, beat, strict=True)) for beat in samples.swapaxes(0, 1).tolist()]
+    sink = (equaliser.o, equaliser.o.payload.equalised, len(entries))
+    (found,) = _collect(both, [_jobs(pairing, words), _source(pairing.i, beats)], [sink])
+    assert set(entries[:, 0]) == {0, 1, 2}
+    assert found == units.finish()[-2].tolist()
