@@ -198,8 +198,9 @@ class Tuner(Part):
             if self.delays.averaged < _EAGER or self.turn % 4 == 0:
                 self.is_stale = 1
             if is_new:
-                self.power = energy
-                self.symbols = 1
+                if energy > 3 * self.power or 3 * energy < self.power:  # ports differ by less
+                    self.power = energy
+                self.symbols = min(self.symbols, _POWER_MEMORY // 2)
                 self.doppler.doubt()
                 self.choose()
         if not scratch.apart:
