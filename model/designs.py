@@ -165,6 +165,10 @@ def reading_stored(path: Path) -> Iterator[dict[str, Any]]:
 def _load(path: Path) -> Design:
     with reading_stored(path) as stored:
         layouts = schema.SCHEMAS[stored["engine"]]
+        if layouts.repeats_reference and stored["fixed"]["reference"] != (
+            {"engine": stored["engine"], **stored["reference"]}
+        ):
+            raise ValueError("its fixed and reference parts disagree")
         reference = layouts.reference.read(stored["reference"])
         fixed = layouts.fixed.read(stored["fixed"])
         if fixed.realised.quantities != reference.quantities or {*fixed.formats} != {

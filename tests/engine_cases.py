@@ -2,6 +2,7 @@
 
 from support import (
     heidari_spec,
+    pattern_spec,
     small_bem_spec,
     small_learning_spec,
     small_ofdm_spec,
@@ -26,5 +27,11 @@ ENGINE_CASES = {
     ),
     "least-squares-predictor": heidari_spec(
         "linear-predictor", order=2, horizon=2, adaptation="least-squares", memory=200
+    ),
+    "receiver": pattern_spec(
+        ofdm={"subcarriers": 10},
+        pilots={"period": 2, "combs": [{"first": 0, "spacing": 3}]},
+        estimator={"kind": "linear"},
+        frequency={"kind": "linear"},
     ),
 }

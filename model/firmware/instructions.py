@@ -124,6 +124,8 @@ class Program:
             or not 0 < self.variables < self.words <= MOST_WORDS
             or not 0 <= self.instructions.min() <= self.instructions.max() < MOST_WORDS
             or self.instructions[:, 0].max() >= len(Op)
+            or self.instructions[:, 2:4].max() >= self.words
+            or self.instructions[-1, 0] < Op.RETURN
             or np.abs(self.constants).max() > LARGEST + 1
         ):
             raise ValueError("an instruction or a constant is out of range")

@@ -98,6 +98,8 @@ class Layout(NamedTuple):
 class Schema(NamedTuple):
     reference: Layout
     fixed: Layout
+    repeats_reference: bool = False
+    """Whether the fixed part holds the reference again. Its program then fits no other."""
 
 
 def engine_name(design: FloatDesign | FixedDesign) -> str:
@@ -287,5 +289,6 @@ SCHEMAS = {
         Layout(
             FixedReceiver, [_FORMATS, Key("reference", _reference), Key("program", _FIRMWARE.read)]
         ),
+        repeats_reference=True,
     ),
 }

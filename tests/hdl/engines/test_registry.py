@@ -1,5 +1,7 @@
 """Every engine's RTL is simulated by `make test`: exact, and as fast as it states."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from engine_cases import ENGINE_CASES
@@ -7,6 +9,8 @@ from engine_cases import ENGINE_CASES
 from fadecore.model.engines.registry import ENGINES
 from fadecore.sim.checks import stimulus
 from fadecore.sim.generated import GeneratedCore
+from fadecore.sim.simulators.icarus import Icarus
+from fadecore.sim.simulators.rtl import RtlModel
 
 from full_rate import assert_exact_and_on_time
 from support import designed
@@ -24,4 +28,13 @@ def test_rtl_equals_the_model_on_time(engine, tmp_path):
     chosen = designed(ENGINE_CASES[engine])
     batches = -(-16 // chosen.shape.rows_in)
     codes = [stimulus.fading_codes(chosen, batches, 0), stimulus.full_scale(chosen, 3, 0)]
-    assert_exact_and_on_time(GeneratedCore.build(chosen), np.vstack(codes), tmp_path)
+    core = GeneratedCore.build(chosen)
+    if chosen.shape.is_paced:
+        assert_exact_and_on_time(core, np.vstack(codes), tmp_path)
+        return
+    # Its figures are limits, which `verify` checks. Each row takes a thousand clocks.
+    rows = np.vstack([codes[0][:5], codes[1][:1]])
+    with contextlib.closing(RtlModel(core, Icarus())) as rtl:
+        expected = chosen.fixed.model(rows.shape[1]).process_codes(rows)
+        assert expected[0].any()
+        assert np.array_equal(rtl.process_codes(rows), expected)

@@ -11,6 +11,7 @@ from support import (
     ROOT,
     designed,
     heidari_spec,
+    pattern_spec,
     small_bem_spec,
     small_learning_spec,
     small_ofdm_spec,
@@ -30,6 +31,7 @@ SPECS = {
     "sinusoid-kalman": small_ray_spec(),
     "learning": small_learning_spec(hardware={"status": True}),
     "least-squares": heidari_spec("linear-predictor", order=2, adaptation="least-squares"),
+    "receiver": pattern_spec(),
 }
 RELEASED = sorted((ROOT / "tests" / "released").glob("format-*/*"))
 
