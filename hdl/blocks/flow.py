@@ -1,6 +1,6 @@
 """What joins datapaths into larger ones: streams, FIFOs and timers."""
 
-from amaranth import Const, Module, Signal, Value
+from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -25,6 +25,28 @@ def feed(m: Module, source: stream.Interface, sink: stream.Interface) -> None:
 def moves(port: stream.Interface) -> Value:
     """High in the clock in which a beat passes."""
     return port.valid & port.ready
+
+
+def cut(m: Module, name: str, source: stream.Interface, inventory: Inventory) -> stream.Interface:
+    """`source`, a clock later. No path crosses it, so a stall need not reach a queue's counters."""
+    result = stream.Signature(source.payload.shape()).create(path=[name])
+    beat, has_spare = Value.cast(source.payload), Signal(name=f"{name}_has_spare")
+    held, spare = (
+        Signal(len(beat), name=f"{name}_{n}", reset_less=True) for n in ("held", "spare")
+    )
+    advances = result.ready | ~result.valid
+    m.d.comb += [source.ready.eq(~has_spare), result.payload.eq(held)]
+    m.d.sync += has_spare.eq(~advances & (has_spare | source.valid))
+    with m.If(~has_spare):
+        m.d.sync += spare.eq(beat)
+    with m.If(advances):
+        m.d.sync += [
+            result.valid.eq(has_spare | source.valid),
+            held.eq(Mux(has_spare, spare, beat)),
+        ]
+    inventory.register_bits += 2 * len(beat)
+    inventory.select_bits += len(beat)
+    return result
 
 
 class Fifo(wiring.Component):

@@ -96,7 +96,7 @@ def _latencies() -> Integers:
     """Three clocks fetch the operands, and the result's own stages follow."""
     extra = dict.fromkeys((Op.MIN, Op.MAX, Op.DISTANCE, Op.SHIFT), 1) | {Op.ARGMIN: 2}
     extra |= {Op.GATHER: 3, Op.MULTIPLY: 3, Op.TAPER: 3, Op.DOT: 5, Op.CORRELATE: 8}
-    extra |= {Op.DIVIDE: WORD_BITS + 1, Op.ROOT: ROOT_STEPS + 1}
+    extra |= {Op.DIVIDE: WORD_BITS + 2, Op.ROOT: ROOT_STEPS + 2}
     return np.array([3 + extra.get(op, 0) for op in Op])
 
 

@@ -8,7 +8,6 @@ from fadecore.model.arrays import Integers
 from .instructions import (
     JUMP_CLOCKS,
     LARGEST,
-    LATENCIES,
     LONGEST_CORRELATION,
     LONGEST_SHIFT,
     MOST_WORDS,
@@ -34,6 +33,7 @@ def reset_registers() -> Integers:
 @njit(cache=True, nogil=True)
 def run(
     instructions: Integers,
+    latencies: Integers,
     ram: Integers,
     registers: Integers,
     inbox: Integers,
@@ -42,6 +42,7 @@ def run(
 ) -> int:
     """Go on from `registers` until the program has to wait.
 
+    `latencies` are an argument because numba's cache would not see a change to their table.
     `inbox` is [port, place, 2]: a word, and the clock from which it is there. `unread` is
     [port, 2]: the first such place, and one past the last. `outbox` is [place, 3]: the port, the
     word and its clock.
@@ -77,7 +78,7 @@ def run(
             return FULL
 
         r[NEXT] += 1
-        r[CLOCK] += LATENCIES[op]
+        r[CLOCK] += latencies[op]
         x, y = ram[a], ram[b]
         if op >= Op.OFFSETS.value:
             r[CLOCK] += 1

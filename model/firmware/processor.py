@@ -5,7 +5,7 @@ import numpy as np
 from fadecore.model.arrays import Integers
 from fadecore.model.errors import InputError
 
-from .instructions import Program
+from .instructions import LATENCIES, Program
 
 _QUEUE_WORDS = 1 << 12
 _PORTS = 2
@@ -43,7 +43,7 @@ class Processor:
         state = (self._ram, self._registers, self._inbox, self._unread, self._outbox)
         outcome = interpreter.FULL
         while outcome == interpreter.FULL:
-            outcome = interpreter.run(self._program.instructions, *state)
+            outcome = interpreter.run(self._program.instructions, LATENCIES, *state)
             sent.append(self._outbox[: self._registers[interpreter.SENT]].copy())
             self._registers[interpreter.SENT] = 0
             if outcome == interpreter.FAULT or (outcome == interpreter.FULL and not len(sent[-1])):

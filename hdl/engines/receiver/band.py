@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from amaranth import Cat, Module, Shape, Signal, Value, signed, unsigned
+from amaranth import Cat, Const, Module, Shape, Signal, Value, signed, unsigned
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -18,7 +18,7 @@ from fadecore.model.engines.receiver.jobs import ANGLE_BITS, BandEntry, BandFiel
 
 from . import rotator
 from .column import position_shape
-from .memories import READ_CLOCKS, read_table
+from .memories import READ_CLOCKS, later, read_table
 from .processor.sequencing import WORD
 from .walker import Walker
 
@@ -52,6 +52,12 @@ class BandUnit(wiring.Component):
         self._module = m = Module()
         valid = Signal(name="token_valid")
         self._pipeline = pipeline = Pipeline(m, valid, ticks(m, plan.band_steps), inventory)
+        # The pipeline's ticks have thousands of loads, so the handshakes have a ring of their own.
+        # It is inverted, or synthesis would merge the two.
+        idle = Signal(plan.band_steps, init=(1 << plan.band_steps) - 2, name="is_between_ticks")
+        m.d.sync += idle.eq(idle.rotate_left(1))
+        self._is_due = ~idle[-1] if plan.band_steps > 1 else Const(1)
+        self._starts = Signal(name="token_starts")
         self._queues = [
             *(ReservedQueue(data.StructLayout(plain), width, inventory) for _ in range(ports - 1)),
             ReservedQueue(marked, _LAST_PORT_PLACES, inventory),
@@ -102,12 +108,12 @@ class BandUnit(wiring.Component):
         m, pipeline, fields = self._module, self._pipeline, walker.fields
         entry, is_last, takes = walker.o.payload.entry, walker.o.payload.is_last, moves(walker.o)
         has_room = one_of(fields["port"], [queue.has_room for queue in self._queues])
-        may_take = pipeline.tick(-1) & (has_room | ~entry.emits)
+        may_take = self._is_due & (has_room | ~entry.emits)
         m.d.comb += [
             walker.o.ready.eq(may_take & (self.i.valid | ~entry.advances)),
             self.i.ready.eq(may_take & walker.o.valid & entry.advances),
         ]
-        m.d.sync += walker.resumes.eq(takes & is_last)
+        m.d.sync += [walker.resumes.eq(takes & is_last), self._starts.eq(takes)]
         for port, queue in enumerate(self._queues):
             m.d.comb += queue.reserve.eq(takes & entry.emits & (fields["port"] == port))
 
@@ -117,7 +123,7 @@ class BandUnit(wiring.Component):
             m.d.sync += position.eq(0)
         with m.Elif(takes):
             m.d.sync += position.eq(position + entry.step)
-        with m.If(pipeline.tick(-1)):
+        with m.If(self._is_due):
             m.d.sync += pipeline.valid.value.eq(takes)
         carried = {name: fields[name] for name in ("slope", "phase", "port", "is_blank")}
         carried |= {name: entry[name] for name in ("is_mirrored", "advances", "emits")}
@@ -132,6 +138,11 @@ class BandUnit(wiring.Component):
             name: pipeline.register(name, replace(pipeline.entering(value), time=-1))
             for name, value in carried.items()
         }
+
+    def _strobe(self, name: str, time: int, when: Value) -> Value:
+        """As `Pipeline.strobe`, for `when` at time 0, but straight from a register."""
+        self._pipeline.inventory.register_bits += time
+        return later(self._module, name, self._starts & when, time, reset=True)
 
     def _weights(self, token: dict[str, Operand]) -> list[Operand]:
         pipeline, fraction = self._pipeline, self._design.formats["frequency_weights"].fraction
@@ -150,7 +161,7 @@ class BandUnit(wiring.Component):
         m, pipeline, column = self._module, self._pipeline, self._design.formats["column"]
         window = Signal(data.ArrayLayout(complex_layout(column), self._design.weights.shape[1]))
         bits, newest = Value.cast(window), pipeline.at(token["column"], READ_CLOCKS)
-        with m.If(pipeline.strobe(READ_CLOCKS, token["advances"])):
+        with m.If(self._strobe("shifts", READ_CLOCKS, token["advances"].value)):
             m.d.sync += bits.eq(Cat(bits[len(newest) :], newest))
         pipeline.inventory.register_bits += len(bits)
         like = replace(any_in(column), time=READ_CLOCKS + 1, hold=pipeline.interval)
@@ -160,8 +171,8 @@ class BandUnit(wiring.Component):
         m, pipeline, time = self._module, self._pipeline, max(part.time for part in result)
         for port, queue in enumerate(self._queues):
             m.submodules[f"port{port}"] = queue
-            is_own = pipeline.at(token["port"], time) == port
-            m.d.comb += queue.push.eq(pipeline.strobe(time, token["emits"]) & is_own)
+            is_own = token["emits"].value & (token["port"].value == port)
+            m.d.comb += queue.push.eq(self._strobe(f"pushes{port}", time, is_own))
             m.d.comb += [
                 queue.payload.estimate[index].eq(pipeline.at(part, time))
                 for index, part in enumerate(result)

@@ -5,7 +5,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fadecore.hdl.blocks.datapath import stream_of
-from fadecore.hdl.blocks.flow import Fifo, feed, moves
+from fadecore.hdl.blocks.flow import Fifo, cut, feed, moves
 from fadecore.hdl.blocks.inventory import Inventory
 from fadecore.model.engines.receiver.fixed import FixedReceiver
 from fadecore.model.engines.receiver.jobs import Flag, Inbound, Outbound
@@ -34,7 +34,7 @@ class Control(wiring.Component):
         status: the reports, if any.
         flags: pulses of the bits of `jobs.Flag`.
 
-    A word reaches an idle unit 9 clocks after it is sent.
+    A word reaches an idle unit 11 clocks after it is sent.
     """
 
     def __init__(self, design: FixedReceiver, units: list[Outbound], inventory: Inventory) -> None:
@@ -49,15 +49,15 @@ class Control(wiring.Component):
         self._module = m = Module()
         processor = Processor(design.program, len(Inbound), len(Outbound), inventory)
         m.submodules.processor = processor
-        for source, sink in zip(self.inbound, processor.inbound, strict=True):
-            feed(m, source, sink)
-        sent, is_blocked = processor.o, []
+        for port, source, sink in zip(Inbound, self.inbound, processor.inbound, strict=True):
+            feed(m, cut(m, port.name.lower(), source, inventory), sink)
+        sent, is_blocked = cut(m, "sent", processor.o, inventory), []
         for unit, jobs in zip(units, self.jobs, strict=True):
             m.submodules[f"{unit.name.lower()}_jobs"] = fifo = Fifo(WORD, _JOB_WORDS, inventory)
             is_own = sent.payload.port == unit
             m.d.comb += [fifo.i.valid.eq(sent.valid & is_own), fifo.i.payload.eq(sent.payload.word)]
             is_blocked.append(is_own & ~fifo.i.ready)
-            feed(m, fifo.o, jobs)
+            feed(m, cut(m, f"{unit.name.lower()}_word", fifo.o, inventory), jobs)
         m.d.comb += sent.ready.eq(~Cat(is_blocked).any())
 
         m.d.sync += self.flags.eq(0)

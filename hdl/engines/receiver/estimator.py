@@ -5,7 +5,7 @@ from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from fadecore.hdl.blocks.datapath import Datapath, Figures, samples_layout
-from fadecore.hdl.blocks.flow import feed, moves
+from fadecore.hdl.blocks.flow import cut, feed, moves
 from fadecore.model.engines.receiver.fixed import FixedReceiver
 from fadecore.model.engines.receiver.jobs import Flag, Inbound, Outbound
 
@@ -40,7 +40,7 @@ class Receiver(Datapath):
         m.submodules.band_unit = band = BandUnit(design, inventory)
         for name in ("i", *sources):
             feed(m, getattr(self, name), getattr(intake, name))
-        feed(m, column.o, band.i)
+        feed(m, cut(m, "columns", column.o, inventory), band.i)
         m.d.comb += [
             intake.is_last.eq(self.input_last),
             intake.position.eq(column.position),
@@ -50,11 +50,12 @@ class Receiver(Datapath):
 
         units = {Outbound.COLUMN: column.jobs, Outbound.BAND: band.jobs}
         saturations = [intake.saturated, column.saturated, band.saturated]
-        beats = self._join(design, band.o, intake.data)
+        estimates = [cut(m, f"port{port}", each, inventory) for port, each in enumerate(band.o)]
+        beats = self._join(design, estimates, cut(m, "data", intake.data, inventory))
         if (pairings := plan.pairing_entries) is not None:
             m.submodules.pairing_unit = pairing = PairingUnit(design, pairings, inventory)
-            feed(m, beats, pairing.i)
-            beats, units[Outbound.PAIRING] = pairing.o, pairing.jobs
+            feed(m, cut(m, "unpaired", beats, inventory), pairing.i)
+            beats, units[Outbound.PAIRING] = cut(m, "paired", pairing.o, inventory), pairing.jobs
         if plan.grid.equalise:
             m.submodules.equaliser = equaliser = Equaliser(design, plan.band_steps)
             inventory += equaliser.inventory

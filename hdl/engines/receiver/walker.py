@@ -7,6 +7,7 @@ from amaranth import Cat, Module, Mux, Shape, Signal, Value, unsigned
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from fadecore.hdl.blocks.flow import cut, feed
 from fadecore.hdl.blocks.inventory import Inventory
 from fadecore.hdl.blocks.queue import ReservedQueue, depth_for
 from fadecore.model.arrays import Integers
@@ -31,7 +32,7 @@ class Walker(wiring.Component):
         o: the entries. `is_last` marks a job's last.
         resumes: a pulse for each job that has entries, after the last of them.
 
-    A word or an entry takes a clock, and a job's first entry comes 7 clocks after its segment.
+    A word or an entry takes a clock, and a job's first entry comes 8 clocks after its segment.
     """
 
     def __init__(
@@ -74,7 +75,7 @@ class Walker(wiring.Component):
         m.d.sync += self.starts.eq(at["segments"] & has_word)
 
         m.submodules.entries = queue = ReservedQueue(entry, depth_for(READ_CLOCKS, 1), inventory)
-        wiring.connect(m, queue.o, wiring.flipped(self.o))
+        feed(m, cut(m, "entry", queue.o, inventory), self.o)
         m.d.comb += queue.reserve.eq(at["walk"] & queue.has_room)
         address, is_last = self._walk(len(next(iter(entries.values()))), queue.reserve)
         m.d.comb += [

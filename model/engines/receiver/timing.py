@@ -9,7 +9,7 @@ from .jobs import GOLD_LEAP, BandField, ColumnField, Outbound, Sink
 from .plan import Plan
 from .units import Job
 
-_JOB_CLOCKS = 10
+_JOB_CLOCKS = 11
 """Besides a clock for each word."""
 _PIPELINE_CLOCKS = 40
 """Through any one unit and its queues."""

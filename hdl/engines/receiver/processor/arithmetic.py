@@ -18,7 +18,8 @@ from fadecore.model.firmware.language import FRACTION, PAIR_FRACTION, WORD_BITS
 _HALF = WORD_BITS // 2
 _CORRELATION_BITS = WORD_BITS + 1 + LONGEST_CORRELATION.bit_length() - 1
 _FINE_SHIFT_BITS = 2
-_CARRYING = (Op.ADD, Op.SUBTRACT, Op.MULTIPLY)
+_LATE = ((Op.ADD,), (Op.SUBTRACT,), (Op.MULTIPLY,), (Op.AND, Op.OR, Op.XOR, Op.GATHER))
+"""These come from a carry chain or from the RAM, so each group has a result register of its own."""
 
 
 class Operands(NamedTuple):
@@ -41,6 +42,7 @@ def compute(
     last_x, last_y = later(m, "x", x), later(m, "y", y)
     last_difference = later(m, "difference", difference)
     is_less = last_difference[-1]
+    delayed = operands._replace(x=last_x, y=last_y, is_first=later(m, "was_first", is_first))
     results = {
         Op.ADD: x + y,
         Op.SUBTRACT: difference,
@@ -50,21 +52,22 @@ def compute(
         Op.MIN: Mux(is_less, last_x, last_y),
         Op.MAX: Mux(is_less, last_y, last_x),
         Op.DISTANCE: Mux(is_less, later(m, "opposite", y - x), last_difference),
-        Op.ARGMIN: _place_of_least(m, last_x, later(m, "starts_search", is_first), place_bits),
+        Op.ARGMIN: _place_of_least(m, last_x, delayed.is_first, place_bits),
         Op.GATHER: y,
         Op.SHIFT: _shifted(m, "shifted", x, shift),
-        Op.DIVIDE: _quotient(m, operands),
-        Op.ROOT: _root(m, operands),
+        Op.DIVIDE: _quotient(m, delayed),
+        Op.ROOT: _root(m, delayed),
         Op.RECEIVE: received,
     } | _products(m, does, operands)
     gated = {op: Mux(does[op], value[:WORD_BITS], 0) for op, value in results.items()}
-    # A carry chain fills its clock, so each has a register of its own, ahead of the last gate.
-    parts = [later(m, f"{op.name.lower()}_result", gated.pop(op)) for op in _CARRYING]
-    parts.append(later(m, "result", functools.reduce(operator.or_, gated.values())))
+    groups = [*([gated.pop(op) for op in group] for group in _LATE), list(gated.values())]
+    parts = [
+        later(m, f"result{n}", functools.reduce(operator.or_, g)) for n, g in enumerate(groups)
+    ]
     inventory.multipliers += [Multiplier(_HALF + 1, _HALF + 1, None)] * 4
     inventory.adder_bits += 17 * WORD_BITS
     inventory.select_bits += 50 * WORD_BITS
-    inventory.register_bits += 29 * WORD_BITS
+    inventory.register_bits += 30 * WORD_BITS
     return functools.reduce(operator.or_, parts)
 
 

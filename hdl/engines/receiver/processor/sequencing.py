@@ -208,8 +208,13 @@ class Processor(wiring.Component):
         expects = self._held("expects", word.op[0] ^ word.is_expected)
         by_order = does[Op.JUMP_IF_LESS] | does[Op.JUMP_UNLESS_LESS]
         by_equality = does[Op.JUMP_IF_EQUAL] | does[Op.JUMP_UNLESS_EQUAL]
-        is_wrong = by_order & ((x < y) ^ expects) | by_equality & ((x == y) ^ expects)
-        m.d.sync += self._misses.eq(self._is_due & (is_wrong | does[Op.RETURN]))
+        misses = []
+        for name, holds, is_used in (("less", x < y, by_order), ("equal", x == y, by_equality)):
+            # The comparison fills its clock, so what follows from either outcome waits beside it.
+            outcomes = Cat(is_used & expects, is_used & ~expects) | does[Op.RETURN].replicate(2)
+            is_wrong = later(m, f"wrong_if_{name}", Mux(self._is_due, outcomes, 0), reset=True)
+            misses.append(Mux(later(m, f"is_{name}", holds), is_wrong[1], is_wrong[0]))
+        m.d.comb += self._misses.eq(Cat(misses).any())
         back = later(m, "return_address", x[: len(self._next)])
         with m.If(self._misses):
             m.d.sync += self._next.eq(Mux(does[Op.RETURN], back, other_way))
