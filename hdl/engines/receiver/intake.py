@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 from fadecore.hdl.blocks.counters import count, tally
 from fadecore.hdl.blocks.datapath import complex_layout, stream_of
 from fadecore.hdl.blocks.division import divide
-from fadecore.hdl.blocks.flow import feed, moves
+from fadecore.hdl.blocks.flow import Fifo, cut, feed, moves
 from fadecore.hdl.blocks.inventory import Inventory, Ram
 from fadecore.hdl.blocks.multipliers import Multipliers
 from fadecore.hdl.blocks.pipeline import Operand, Pipeline, any_in, constant, resized, shifted
@@ -28,6 +28,7 @@ from .rotator import rounded
 
 _EVENT_WORDS = 512
 _DIVIDER_PRODUCTS = 6
+_DEEPEST_FIFO, _SECTION, _LEAST_SECTION = 1 << 14, 1 << 13, 16
 
 
 def side_inputs(design: FixedReceiver) -> dict[str, wiring.Member]:
@@ -73,9 +74,8 @@ class Intake(wiring.Component):
         self._pipeline = pipeline = Pipeline(
             m, later(m, "token_valid", takes, reset=True), [Const(1)], inventory
         )
-        m.submodules.data = delayed = ReservedQueue(taken, self._plan.data_words, inventory)
+        delayed = self._data_fifo()
         m.submodules.events = events = ReservedQueue(WORD, _EVENT_WORDS, inventory)
-        feed(m, delayed.o, self.data)
         feed(m, events.o, self.events)
 
         element = self._taken("element", self.i.payload, "input")
@@ -111,6 +111,20 @@ class Intake(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         return self._module
+
+    def _data_fifo(self) -> ReservedQueue:
+        """Returns its head. A very deep one is a chain, so that no address crosses the chip."""
+        m, inventory, words = self._module, self._pipeline.inventory, self._plan.data_words
+        sections, layout = (words - 1) // _SECTION * (words > _DEEPEST_FIFO), self.i.payload.shape()
+        first = max(words - sections * _SECTION, _LEAST_SECTION) if sections else words
+        m.submodules.data = head = ReservedQueue(layout, first, inventory)
+        source = head.o
+        for number in range(sections):
+            m.submodules[f"data{number + 1}"] = section = Fifo(layout, _SECTION, inventory)
+            feed(m, cut(m, f"link{number + 1}", source, inventory), section.i)
+            source = section.o
+        feed(m, source, self.data)
+        return head
 
     def _taken(self, name: str, sample: data.View, quantity: str) -> list[Operand]:
         like = any_in(self._design.formats[quantity])

@@ -11,6 +11,7 @@ from amaranth.sim import Simulator, SimulatorContext
 
 from fadecore.hdl.blocks.flow import feed
 from fadecore.hdl.blocks.inventory import Inventory
+from fadecore.hdl.engines.receiver import intake
 from fadecore.hdl.engines.receiver.band import BandUnit
 from fadecore.hdl.engines.receiver.column import ColumnUnit
 from fadecore.hdl.engines.receiver.equaliser import Equaliser
@@ -170,3 +171,11 @@ def test_pairs_are_combined_and_equalised() -> None:
     (found,) = _collect(both, [_jobs(pairing, words), _source(pairing.i, beats)], [sink])
     assert set(entries[:, 0]) == {0, 1, 2}
     assert found == units.finish()[-2].tolist()
+
+
+def test_a_chain_of_fifos_keeps_the_data_in_order(fixed: FixedReceiver, monkeypatch) -> None:
+    monkeypatch.setattr(intake, "_DEEPEST_FIFO", 0)
+    monkeypatch.setattr(intake, "_SECTION", fixed.reference.plan.data_words // 2 - 1)
+    unit, elements = Intake(fixed, Inventory()), [[n, -n] for n in range(_WIDTH)]
+    sink = (unit.data, unit.data.payload, _WIDTH)
+    assert _collect(unit, [_source(unit.i, elements, 0)], [sink]) == [elements]
