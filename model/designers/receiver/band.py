@@ -80,12 +80,13 @@ def fixed_rows(
     else:
         assert isinstance(designer, Fit)
         weigh = _Fitter(designer, axis, spacing, width)
+    known = functools.cache(lambda offsets: weigh(np.array(offsets)))
     rows = np.zeros((len(windows), taps))
     for row, window in zip(rows, windows, strict=True):
         offsets, groups = np.array(window.offsets), np.array(window.groups)
         for group in np.unique(groups):
             own = np.flatnonzero(groups == group)
-            row[taps - len(offsets) + own] = weigh(offsets[own]) / (groups.max() + 1)
+            row[taps - len(offsets) + own] = known(tuple(offsets[own])) / (groups.max() + 1)
     return rows
 
 

@@ -214,7 +214,7 @@ class ReceiverDesigner:
             probed,
             bool(grid.common_phase),
         )
-        walks, windows = builder.build(), list(builder.windows)
+        walks, windows = builder.build(index if is_draft else None), list(builder.windows)
         if len(windows) * taps > _MOST_WEIGHTS:
             raise InputError(
                 f"these pilots are so irregular that {taps} taps along frequency need "

@@ -13,8 +13,8 @@ from fadecore.model.standards.pattern import positions
 
 Entry = tuple[int, ...]
 _LONGEST_LOOP, _SHORTEST_RUN, _MOST_SEGMENTS = 24, 12, 8
-_AMPLE_BLOCKS = 24
-"""So many above the fewest, an allocation has all the parts that a wider one has."""
+_AMPLE_BLOCKS = 12
+"""So many above the fewest, and one for each tap, an allocation has all the parts that a wider one has."""
 
 
 class Window(NamedTuple):
@@ -94,10 +94,11 @@ class WalkBuilder:
         self._words: list[tuple[int, int]] = []
         self._starts: dict[tuple[tuple[int, int], ...], int] = {}
 
-    def build(self) -> Walks:
+    def build(self, only: int | None = None) -> Walks:
+        """For a draft, `only` is the one lattice that is needed, and that at full width."""
         standard = self._standard
         found = [
-            [self._sizes(index, walk) for walk in range(Walk.COMB + standard.combs)]
+            [self._sizes(index, walk, only) for walk in range(Walk.COMB + standard.combs)]
             for index in range(standard.lattice_count)
         ]
         sizes = max(len(starts) for walks in found for starts in walks)
@@ -113,16 +114,19 @@ class WalkBuilder:
             np.array(directory),
         )
 
-    def _sizes(self, index: int, walk: int) -> list[int]:
+    def _sizes(self, index: int, walk: int, only: int | None) -> list[int]:
         """Where the walk's words start for each size, up to one that serves all wider ones."""
         sizes, is_band = self._standard.sizes_of(index), walk == Walk.BAND
 
         def entries(blocks: int) -> list[Entry]:
             return self._entries(index, walk, blocks)
 
+        if only is not None:
+            widest = _segments(entries(sizes[-1])) if index == only else []
+            return [self._place(is_band, [(each, 0) for each in widest])]
         explicit, general = sizes, []
         if len(sizes) > 2:
-            line, least = self._line(entries, sizes[0] + _AMPLE_BLOCKS, sizes[0])
+            line, least = self._line(entries, sizes[0] + _AMPLE_BLOCKS + self._taps, sizes[0])
             explicit = range(sizes[0], min(least, sizes[-1] + 1))
             general = [self._place(is_band, line)] if least <= sizes[-1] else []
         return [
