@@ -21,7 +21,11 @@ def alternatives(start: Design) -> list[dict[str, Any]]:
     All have the given `[hardware]`, but for a status stream where there is nothing to measure.
     """
     spec, own = start.spec, start.spec.to_table()
-    changes = _lattice_changes(own) if spec.receiver else _changes(start)
+    changes = (
+        _lattice_changes(own, spec.receiver.standard.is_continuous)
+        if spec.receiver
+        else _changes(start)
+    )
     # Other engines have other signals, so only what is said of the input carries over.
     formats = {
         n: entry for n, entry in own.get("formats", {}).items() if n in ("input", "rounding")
@@ -44,9 +48,12 @@ def _changes(start: Design) -> list[dict[str, Any]]:
     return changes
 
 
-def _lattice_changes(own: dict[str, Any]) -> list[dict[str, Any]]:
+def _lattice_changes(own: dict[str, Any], is_continuous: bool) -> list[dict[str, Any]]:
     """For a pattern or a standard: shorter and longer filters, fixed ones, and the other kinds."""
-    kinds = {"estimator": ("spline", "kaiser", "dd", "linear", "hold")}
+    # A burst's own pilot symbols settle its filter along time.
+    kinds: dict[str, tuple[str, ...]] = (
+        {"estimator": ("spline", "kaiser", "dd", "linear", "hold")} if is_continuous else {}
+    )
     kinds["frequency"] = ("spline", "kaiser", "dd", "linear", "subspace")
     changes = [{"estimator": {"kind": "wiener", "learn": False}}]
     for path, others in kinds.items():

@@ -38,10 +38,12 @@ _TIE_DB = 0.05
 _TELLING_KEYS = ("basis", "decimation", "dimension", "future", "order", "rays", "sections", "taps")
 _TELLING_WAYS = {
     ("learn", True): "learn",
+    ("learn", False): "learn false",
     ("adaptation", "least-squares"): "adaptation least-squares",
 }
 _UNLEARNT = (
-    "the given spec has learn = true, and the best has not: the ranking takes the spec's spectrum "
+    "the given spec learns its channel, and the best does not: the ranking takes the spec's "
+    "spectrum "
     "and SNR as exact, so keep the given spec if they may change"
 )
 
@@ -100,11 +102,7 @@ def compare(
     designed.sort(key=lambda row: row["error_db"])
     for row in designed:
         row["gain_db"] = decibels(error) - row["error_db"]
-    if (
-        best
-        and own["spec"]["estimator"].get("learn")
-        and not best["spec"]["estimator"].get("learn")
-    ):
+    if best and _learns(start.spec) and not _learns(Spec.from_table(best["spec"])):
         best["warnings"] = [*best["warnings"], _UNLEARNT]
     recorded = holding_against_input(start)
     results = {
@@ -140,6 +138,12 @@ def footing(results: Mapping[str, Any]) -> str:
         text += f"; against the noisy input, as `fit` scores, that is {input_db:.2f} dB"
     hurried = [row["label"] for row in results["ranking"] if not row["is_fixed_point"]]
     return f"{text}." + "".join(f" The error of {label} is in floating point." for label in hurried)
+
+
+def _learns(spec: Spec) -> bool:
+    if spec.receiver:
+        return spec.receiver.tunes_time
+    return bool(getattr(spec.estimator, "learn", False))
 
 
 def _best(rows: list[dict[str, Any]]) -> dict[str, Any] | None:

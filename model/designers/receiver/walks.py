@@ -14,7 +14,7 @@ from fadecore.model.standards.pattern import positions
 Entry = tuple[int, ...]
 _LONGEST_LOOP, _SHORTEST_RUN, _MOST_SEGMENTS = 24, 12, 8
 _AMPLE_BLOCKS = 12
-"""So many above the fewest, and one for each tap, an allocation has all the parts that a wider one has."""
+"""With these and one for each tap above the fewest, an allocation has all a wider one's parts."""
 
 
 class Window(NamedTuple):

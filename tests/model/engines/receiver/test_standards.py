@@ -263,6 +263,12 @@ def test_live_cells_are_close_to_the_lmmse(name):
 
     plain = scores(grid)
     assert np.all(plain - LIVE[name] < ((0.7, 1.5) if is_lte else 0.6))
+    if is_lte:  # every one of the MIB's 120 coded bits comes out right, and so its CRC passes
+        rows, places, sent = (each[:240] for each in scorer.known(facts)["pbch"])
+        estimates = receive(chosen, script, grid)[0]["ports"][:, rows, places]
+        combined = scorer.combine(grid[rows, places], estimates)[0]
+        agreement = np.column_stack([combined.real * sent.real, combined.imag * sent.imag])
+        assert np.all(agreement.reshape(4, 120).sum(axis=0) > 0)
     for signs in [(1, 1), (-1, -1)] * is_lte:
         assert scores(grid * offset(grid.shape, 400 * signs[0], 2 * signs[1]))[0] < plain[0] + 0.5
 
