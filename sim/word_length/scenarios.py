@@ -19,6 +19,7 @@ from fadecore.sim.recordings.recording import Recording
 GROUPS = 32
 """Independent parts of a run, whose scatter gives the confidence interval."""
 _SAMPLES_PER_CHUNK = 1 << 15
+_PROGRAMMED_ROWS = 7 * GROUPS
 
 
 class Scoring(NamedTuple):
@@ -168,4 +169,6 @@ class Recorded(Scenario):
 
 def usual_samples(design: Design) -> int:
     """Enough to hold about 2500 fades, within what a study can afford."""
+    if not design.shape.is_paced:  # the model runs a program for each row, however narrow
+        return int(np.clip(_PROGRAMMED_ROWS * design.spec.hardware.channels, 1 << 10, 1 << 18))
     return int(np.clip(2650 / design.spec.channel.normalised_doppler, 1 << 18, 1 << 22))
