@@ -7,11 +7,13 @@ from typing import Any
 from fadecore.boards.synthesis.cost import estimate
 from fadecore.boards.synthesis.families import Family, Resources
 from fadecore.boards.synthesis.toolchain import Routing
-from fadecore.hdl.core import take_inventory
+from fadecore.hdl.core import measure, take_inventory
 from fadecore.model import Design, InputError
+from fadecore.model import design as design_anew
 
 _NAMES = {"luts": "LUTs", "flip_flops": "flip-flops", "dsps": "DSP blocks", "rams": "block RAMs"}
 _CLOCK_CHOICES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256)
+_WORTHWHILE = 0.95
 
 
 def overfull(
@@ -29,15 +31,26 @@ def overfull(
     return f"it does not fit the {family.device}, as it needs {', '.join(excess)}: {remedy}"
 
 
+def _with_hardware(design: Design, **changes: Any) -> Design:
+    """A receiver core's folding is a part of its design, so that is made again."""
+    hardware = dataclasses.replace(design.spec.hardware, **changes)
+    spec = dataclasses.replace(design.spec, hardware=hardware)
+    if changes and not design.shape.is_paced:
+        return design_anew(spec)
+    return dataclasses.replace(design, spec=spec)
+
+
+def _less_work(design: Design) -> str:
+    """What shrinks a receiver core's memories, and shortens its program's work on a row."""
+    keys = ["ofdm.resource_blocks", "ofdm.ports"] if design.shape.is_ragged else []
+    return f"lower {', '.join([*keys, 'estimator.taps'])} or frequency.taps"
+
+
 def smaller(design: Design, family: Family, used: Resources, *, is_studied: bool = False) -> str:
     """The mildest change that the cost model expects to fit, with some LUTs to spare."""
 
     def estimated(**changes: Any) -> Resources:
-        hardware = dataclasses.replace(design.spec.hardware, **changes)
-        changed = dataclasses.replace(
-            design, spec=dataclasses.replace(design.spec, hardware=hardware)
-        )
-        return estimate(take_inventory(changed), family)
+        return estimate(take_inventory(_with_hardware(design, **changes)), family)
 
     now, hardware = estimated(), design.spec.hardware
     room = family.capacity._replace(luts=family.capacity.luts * 4 // 5)
@@ -52,6 +65,12 @@ def smaller(design: Design, family: Family, used: Resources, *, is_studied: bool
     shorten = f"shorten the words with `fadecore study --family {family.name}`"
     if is_studied:
         shorten = "allow a larger loss"
+    if not design.shape.is_paced:
+        # Each trial takes seconds, and folding saves nothing past a clock for every tap.
+        for clocks in (hardware.clocks_per_sample * factor for factor in (2, 4, 8)):
+            if fits(clocks_per_sample=clocks):
+                return f"raise hardware.clocks_per_sample to {clocks}, or {shorten}"
+        return f"{_less_work(design)}, or {shorten}, or choose a larger device"
     if used.dsps > room.dsps:
         most = len(take_inventory(design).multipliers) * room.dsps // used.dsps
         if fits(max_multipliers=most):
@@ -82,6 +101,15 @@ def faster(
     remedies = []
     if reached_mhz >= needed_mhz:
         remedies.append(f"pass --clock-mhz {math.floor(reached_mhz * 100) / 100:g}")
+    elif not design.shape.is_paced:
+        clocks = max(1, design.spec.hardware.clocks_per_sample // 2)
+        now, then = (
+            measure(d)[0] for d in (design, _with_hardware(design, clocks_per_sample=clocks))
+        )
+        if then.clocks_per_period < _WORTHWHILE * now.clocks_per_period:
+            remedies.append(f"lower hardware.clocks_per_sample to {clocks}")
+        else:  # the program sets the pace
+            remedies.append(_less_work(design))
     elif design.spec.hardware.clocks_per_sample > 1:
         remedies.append("lower hardware.clocks_per_sample")
     else:
