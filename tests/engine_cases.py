@@ -34,4 +34,5 @@ ENGINE_CASES = {
         estimator={"kind": "linear"},
         frequency={"kind": "linear"},
     ),
+    "packet-tracker": {"name": "wifi", "ofdm": {"standard": "wifi"}, "channel": {"snr_db": 25}},
 }

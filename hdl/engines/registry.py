@@ -6,6 +6,7 @@ from typing import Any
 
 from fadecore.hdl.blocks.datapath import Datapath
 from fadecore.model.engines.block_projection import FixedBlockProjection
+from fadecore.model.engines.decisions.fixed import FixedPacketTracker
 from fadecore.model.engines.fixed_design import FixedDesign
 from fadecore.model.engines.learning.fixed_tracker import FixedLearningBank
 from fadecore.model.engines.learning.predictor import FixedLeastSquaresPredictor
@@ -18,6 +19,7 @@ from fadecore.model.engines.resonator_bank.decision_directed import FixedDecisio
 from fadecore.model.engines.resonator_bank.two_stage import FixedTwoStage
 
 from .block_projection import BlockProjection
+from .decisions.estimator import PacketTracker
 from .learning.predictor import LeastSquaresPredictor
 from .learning.tracker import LearningBank
 from .microcode import Processor
@@ -64,4 +66,5 @@ _ENGINES: dict[type[FixedDesign], Callable[[Any, int, int], Datapath]] = {
     FixedLeastSquaresPredictor: LeastSquaresPredictor,
     FixedOfdm: lambda design, _, clocks: Ofdm(design, clocks, build_engine),
     FixedReceiver: lambda design, *_: Receiver(design),
+    FixedPacketTracker: lambda design, *_: PacketTracker(design),
 }

@@ -11,6 +11,9 @@ from .adaptive.lms import LmsPredictor
 from .adaptive.rays import RayKalman, RayNotes
 from .block_projection import fixed as block_projection
 from .block_projection.reference import BlockProjection, BlockProjectionNotes
+from .decisions import fixed as decisions
+from .decisions.notes import PacketNotes
+from .decisions.reference import PacketTracker
 from .fixed_design import FixedDesign, Requests
 from .float_design import FloatDesign
 from .learning import fixed_tracker, predictor
@@ -64,4 +67,5 @@ ENGINES: dict[type[FloatDesign], Engine] = {
         functools.partial(OfdmNotes, notes=notes),
     ),
     Receiver: Engine(receiver.quantise, ReceiverNotes),
+    PacketTracker: Engine(decisions.quantise, PacketNotes),
 }

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from fadecore.model.arrays import Integers
 from fadecore.model.errors import InputError
 
 from .formats import Format
@@ -64,6 +67,19 @@ def plan_requantiser(terms: Sequence[Term], target: Format, culprits: str) -> Re
     return Requantiser(
         shifts[0], shifts[-1], drop, offset, to_even, target.min_code, target.max_code
     )
+
+
+def requantised(sums: Integers, fraction: int, target: Format) -> tuple[Integers, int]:
+    """Exact `sums` with `fraction` bits as codes of `target`, and how many of them saturated."""
+    drop = fraction - target.fraction
+    if drop <= 0:
+        codes = sums << -drop
+    elif target.rounding == "half-even":
+        codes = sums + (1 << drop - 1) - 1 + (sums >> drop & 1) >> drop
+    else:
+        codes = sums + (target.rounding == "half-up") * (1 << drop - 1) >> drop
+    limited = np.minimum(np.maximum(codes, target.min_code), target.max_code)
+    return np.asarray(limited, np.int64), int(np.count_nonzero(limited != codes))
 
 
 class RoundingError(NamedTuple):

@@ -14,6 +14,7 @@ from fadecore.model.designers.base import Designer
 from fadecore.model.designers.interpolator import Sliding
 from fadecore.model.designers.ofdm.design import check_ofdm, design_ofdm
 from fadecore.model.designers.ofdm.frequency import FrequencyDesigner, read_frequency
+from fadecore.model.designers.packets import PacketDesigner
 from fadecore.model.designers.receiver.design import ReceiverDesigner
 from fadecore.model.designers.registry import DESIGNERS, find_designer
 from fadecore.model.designers.wiener import Wiener
@@ -24,7 +25,7 @@ from fadecore.model.fixed_point.formats import FORMAT_RULES, FormatRequest
 from fadecore.model.hardware import DEFAULT_INPUT_BITS, Hardware
 from fadecore.model.keys import in_lower_case, refuse_unknown, require_table
 from fadecore.model.standards.pattern import Pattern
-from fadecore.model.standards.registry import FIXED_KEYS, with_preset
+from fadecore.model.standards.registry import FIXED_KEYS, PACKET_STANDARDS, with_preset
 from fadecore.model.text import read_text, typing_hint
 
 from .names import check_name
@@ -91,8 +92,10 @@ class Spec:
             raise InputError(f"{given[0]} needs [pilots] or ofdm.standard: add one, or remove it")
 
     @cached_property
-    def receiver(self) -> ReceiverDesigner | None:
+    def receiver(self) -> ReceiverDesigner | PacketDesigner | None:
         """The designer of a core for a pattern or a standard; None for any other."""
+        if self.ofdm and self.frequency and self.ofdm.standard in PACKET_STANDARDS:
+            return PacketDesigner(self.channel, self.estimator, self.ofdm, self.frequency)
         if self.ofdm and self.frequency and (self.pilots or self.ofdm.standard):
             return ReceiverDesigner(
                 self.channel, self.estimator, self.ofdm, self.frequency, self.pilots
@@ -114,6 +117,8 @@ class Spec:
         """A noun phrase for headers and datasheets."""
         if self.frequency is None:
             return self.estimator.description
+        if isinstance(self.receiver, PacketDesigner):
+            return f"decision-directed channel estimator for {self.receiver.standard.title}"
         subject = self.receiver.standard.title if self.receiver else "OFDM"
         return (
             f"{'self-tuning ' * self.measures}channel estimator for {subject}, with a "

@@ -79,8 +79,8 @@ class Allocation(Part):
         """Its share of the pilot RAM."""
 
 
-class Standard(Part, ABC):
-    """Facts alone. The methods that take an `Allocation` or a word are firmware."""
+class Preset(ABC):
+    """What a spec and the commands ask of a standard, whichever engine it runs on."""
 
     name: ClassVar[str]
     title: ClassVar[str]
@@ -93,13 +93,46 @@ class Standard(Part, ABC):
     is_ragged: ClassVar[bool] = False
     is_continuous: ClassVar[bool] = True
     """Whether there is always one allocation, of the whole row, until a word replaces it."""
+    cycle = 14
+    """Rows from one report to the next."""
+
+    def __init__(self, grid: GridFacts) -> None:
+        self.grid = grid
+
+    @classmethod
+    def preset(cls, ofdm: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+        """The tables of a spec, for these checked `keys`."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def script(self, settings: Mapping[str, Any], rows: int, width: int) -> Script:
+        """The words for a recording of this shape. Raises an InputError that names the key."""
+
+    def usual_script(self, width: int) -> Script:
+        return Script()
+
+    def random_script(self, random: np.random.Generator, rows: int) -> tuple[Script, list[int]]:
+        """Valid settings that keep changing, and the width of each row."""
+        return Script(), [self.grid.subcarriers] * rows
+
+    def invalid_words(self) -> list[Word]:
+        return []
+
+    def ports_of(self, script: Script) -> int:
+        """The most that any of its words has."""
+        if "ports" not in self.fields:
+            return 1
+        return max((word[[*self.fields].index("ports")] for _, word in script.words), default=1)
+
+
+class Standard(Part, Preset):
+    """Facts alone. The methods that take an `Allocation` or a word are firmware."""
+
     has_sequence: ClassVar[bool] = False
 
     ports = ports_in_set = 1
     """The most, and how many of them have pilots in the same symbols."""
     combs = period = lattice_count = 1
-    cycle = 14
-    """Rows from one report to the next."""
     sizes = range(1, 2)
     """The blocks that an allocation may have."""
     delays: tuple[float, float] | None = None
@@ -112,14 +145,6 @@ class Standard(Part, ABC):
     """The subcarriers in the middle of the band that may have a pairing of their own."""
     first_word: Integers
     """What holds after a reset."""
-
-    def __init__(self, grid: GridFacts) -> None:
-        self.grid = grid
-
-    @classmethod
-    def preset(cls, ofdm: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-        """The tables of a spec, for these checked `keys`."""
-        raise NotImplementedError
 
     @abstractmethod
     def lattice(self, index: int, blocks: int) -> Lattice: ...
@@ -155,26 +180,6 @@ class Standard(Part, ABC):
             )
         values = np.exp(0.25j * np.pi * eighths) / allocation.gain
         return allocation.subcarrier + lattice.subcarriers[chosen], values
-
-    @abstractmethod
-    def script(self, settings: Mapping[str, Any], rows: int, width: int) -> Script:
-        """The words for a recording of this shape. Raises an InputError that names the key."""
-
-    def usual_script(self, width: int) -> Script:
-        return Script()
-
-    def random_script(self, random: np.random.Generator, rows: int) -> tuple[Script, list[int]]:
-        """Valid settings that keep changing, and the width of each row."""
-        return Script(), [self.grid.subcarriers] * rows
-
-    def invalid_words(self) -> list[Word]:
-        return []
-
-    def ports_of(self, script: Script) -> int:
-        """The most that any of its words has."""
-        if "ports" not in self.fields:
-            return 1
-        return max((word[[*self.fields].index("ports")] for _, word in script.words), default=1)
 
     def is_valid(self, word: Integers) -> bool:
         return False

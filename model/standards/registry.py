@@ -7,13 +7,17 @@ from typing import Any
 from fadecore.model.errors import InputError
 from fadecore.model.keys import look_up, require_table
 
-from .base import Standard
+from .base import Preset, Standard
 from .dvb_t import DvbT
 from .lte import Lte
 from .nr import Nr
+from .packets import PacketStandard
 from .pattern import Pattern, Periodic
+from .wifi import Wifi
 
-STANDARDS: dict[str, type[Standard]] = {each.name: each for each in (Lte, Nr, DvbT)}
+_SCATTERED: dict[str, type[Standard]] = {each.name: each for each in (Lte, Nr, DvbT)}
+PACKET_STANDARDS: dict[str, type[PacketStandard]] = {Wifi.name: Wifi}
+STANDARDS: dict[str, type[Preset]] = {**_SCATTERED, **PACKET_STANDARDS}
 VARIANT_KEYS = ("resource_blocks", "ports", "mode", "guard")
 FIXED_KEYS = ("subcarriers", "dc_gap", "pilot_source", "pilot_phases")
 """Those of `[ofdm]` that a standard settles."""
@@ -27,7 +31,7 @@ _ALTERNATIVES = {
 
 @functools.lru_cache(32)
 def standard_for(grid: Any, pattern: Pattern | None) -> Standard:
-    return Periodic(grid, pattern) if pattern else STANDARDS[grid.standard](grid)
+    return Periodic(grid, pattern) if pattern else _SCATTERED[grid.standard](grid)
 
 
 def with_preset(spec: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,6 +14,8 @@ from fadecore.model.engines.adaptive.lms import LmsPredictor
 from fadecore.model.engines.adaptive.rays import RayKalman
 from fadecore.model.engines.block_projection.fixed import FixedBlockProjection
 from fadecore.model.engines.block_projection.reference import BlockProjection
+from fadecore.model.engines.decisions.fixed import FixedPacketTracker
+from fadecore.model.engines.decisions.reference import PacketTracker
 from fadecore.model.engines.fixed_design import FixedDesign
 from fadecore.model.engines.float_design import FloatDesign
 from fadecore.model.engines.learning.fixed_tracker import FixedLearningBank
@@ -290,5 +292,17 @@ SCHEMAS = {
             FixedReceiver, [_FORMATS, Key("reference", _reference), Key("program", _FIRMWARE.read)]
         ),
         repeats_reference=True,
+    ),
+    "packet-tracker": Schema(
+        Layout(
+            PacketTracker,
+            [
+                Key("grid", Grid.from_table),
+                *_keys(np.array, "weights steps"),
+                *_keys(_number, "centre full_scale"),
+                Key("usual_bits", _count),
+            ],
+        ),
+        Layout(FixedPacketTracker, [_FORMATS, Key("reference", _reference)]),
     ),
 }

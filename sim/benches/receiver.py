@@ -11,7 +11,7 @@ import cocotb
 import numpy as np
 
 from fadecore.model.arrays import Integers
-from fadecore.model.engines.receiver.reference import Receiver
+from fadecore.model.engines.scripted import ScriptedDesign
 from fadecore.model.engines.settings import Script
 from fadecore.sim.checks import receiver_accuracy, stimulus
 from fadecore.sim.checks.row_board import RowBoard
@@ -19,7 +19,7 @@ from fadecore.sim.generated import GeneratedCore
 
 from .environment import DESIGN, FIGURES, FOLDER, ROWS, SEED, Test, can_compile, record
 
-assert isinstance(DESIGN.reference, Receiver)
+assert isinstance(DESIGN.reference, ScriptedDesign)
 REFERENCE, SHAPE = DESIGN.reference, DESIGN.shape
 FULL, NARROW = DESIGN.spec.hardware.channels, stimulus.narrow_width(DESIGN)
 CYCLE = REFERENCE.standard.cycle

@@ -12,7 +12,7 @@ import numpy as np
 from fadecore.model import Design, ToolError
 from fadecore.model.arrays import Complexes, Integers, decibels, to_complex
 from fadecore.model.engines.fixed_design import FixedModel
-from fadecore.model.engines.receiver.reference import Receiver
+from fadecore.model.engines.scripted import ScriptedDesign
 from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.simulators.rtl import RtlModel
 from fadecore.sim.simulators.verilator import Verilator
@@ -34,7 +34,7 @@ def settled_failure(
 ) -> str | None:
     """At full width on the spec's channel. Without a `core`, the bit-accurate model is scored."""
     reference, width = design.reference, design.spec.hardware.channels
-    assert isinstance(reference, Receiver)
+    assert isinstance(reference, ScriptedDesign)
     scored = max(2 * reference.standard.cycle, min(_SCORED_ROWS, _MOST_SAMPLES // width))
     rows = max(reference.transient.settling + scored, reference.transient.coverage) + reference.lag
     for trial in accuracy.trial_seeds(seed):
@@ -52,9 +52,14 @@ def settled_failure(
             }
         record(scores)
         failure = accuracy.accuracy_failure(scores, saturates=model.saturations > 0)
-        if not failure or not (design.spec.measures or accuracy.needs_another_trial(scores)):
+        if not failure or not (_chooses(design) or accuracy.needs_another_trial(scores)):
             break
     return failure
+
+
+def _chooses(design: Design) -> bool:
+    """Whether a rounding can change one of its filters, or one of its decisions."""
+    return design.spec.measures or design.reference.is_simulated
 
 
 def _difference(
@@ -95,7 +100,7 @@ def measure(
             (
                 accuracy.DEVIATION,
                 deviation,
-                accuracy.NOISE_MARGIN * noise + floating * _OTHER_FILTER * design.spec.measures,
+                accuracy.NOISE_MARGIN * noise + floating * _OTHER_FILTER * _chooses(design),
             ),
         ):
             scores[kind][name] = {"measured_db": decibels(measured), "limit_db": decibels(limit)}

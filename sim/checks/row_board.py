@@ -18,7 +18,7 @@ from fadecore.hdl.blocks.datapath import Figures
 from fadecore.hdl.core import input_packing, output_packing, side_streams, stream_packings
 from fadecore.model import Design
 from fadecore.model.arrays import Integers
-from fadecore.model.engines.receiver.fixed import FixedReceiver
+from fadecore.model.engines.scripted import ScriptedModel
 from fadecore.model.engines.settings import Script, Word
 from fadecore.sim.simulators.beats import patience, quiet, to_integers
 
@@ -35,7 +35,6 @@ class RowBoard:
     """
 
     def __init__(self, dut: Any, design: Design, figures: Figures, seed: int) -> None:
-        assert isinstance(design.fixed, FixedReceiver)
         self.dut, self._design, self._fixed = dut, design, design.fixed
         self._random, self._width = random.Random(seed), design.spec.hardware.channels
         self._patience = patience(figures, is_paced=False)
@@ -74,7 +73,9 @@ class RowBoard:
         self.dut.aresetn.value = 1
         for source in self._sources.values():
             source.rest()
-        self.model, self._sink.is_held = self._fixed.model(self._width), False
+        model = self._fixed.model(self._width)
+        assert isinstance(model, ScriptedModel)
+        self.model, self._sink.is_held = model, False
         self.rows = self.reports = 0
         self.input_ends: list[int] = []
         self.output_starts: list[int] = []

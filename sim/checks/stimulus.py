@@ -11,7 +11,7 @@ from fadecore.hdl.core import output_packing
 from fadecore.model import Design
 from fadecore.model.arrays import Complexes, Floats, Integers, to_components
 from fadecore.model.engines.linear import LinearDesign
-from fadecore.model.engines.receiver.reference import Receiver
+from fadecore.model.engines.scripted import ScriptedDesign
 from fadecore.model.engines.settings import Script
 
 _SELF_TEST_CLOCKS, _SELF_TEST_BATCHES = 1 << 24, 128
@@ -64,7 +64,7 @@ def changing(design: Design, rows: int, seed: int) -> tuple[Script, list[Integer
     Each port's pilots come through a path of its own, which turns along time and frequency.
     """
     reference, random = design.reference, np.random.default_rng(seed)
-    assert isinstance(reference, Receiver)
+    assert isinstance(reference, ScriptedDesign)
     script, widths = reference.standard.random_script(random, rows)
     phases, speeds, delays = random.uniform(-1, 1, (3, design.shape.ports, 1))
     codes = []

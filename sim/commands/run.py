@@ -13,7 +13,7 @@ from fadecore.model.arrays import Complexes
 from fadecore.model.designs import Source, stored_design_path
 from fadecore.model.engines.fixed_design import FixedModel
 from fadecore.model.engines.models import Model
-from fadecore.model.engines.receiver.reference import Receiver
+from fadecore.model.engines.scripted import ScriptedDesign
 from fadecore.model.keys import Rule, refuse_unknown
 from fadecore.sim.diagnosis.input_check import check_recording
 from fadecore.sim.diagnosis.monitor import Monitor
@@ -89,7 +89,7 @@ def run(
     chosen, samples = design(source), open_recording(recording)
     warnings, reference = check_recording(chosen, samples), chosen.reference
     script, is_fixed = script_for(chosen, samples, settings), backend != "float"
-    ports = reference.standard.ports_of(script) if isinstance(reference, Receiver) else 1
+    ports = reference.standard.ports_of(script) if isinstance(reference, ScriptedDesign) else 1
     sent, doubts = _side_input(chosen, samples, pilots, is_fixed=is_fixed)
     warnings += doubts
     paths = _output_paths(
@@ -130,7 +130,7 @@ def run(
         rows_per_chunk = rows_in * max(1, _SAMPLES_PER_CHUNK // (samples.channels * rows_out))
         monitor = (
             ReceiverMonitor(chosen, samples, sent, script, is_fixed=is_fixed)
-            if isinstance(reference, Receiver)
+            if isinstance(reference, ScriptedDesign)
             else Monitor(PilotReader(chosen, samples, sent), is_fixed=is_fixed)
         )
         progress = Progress(f"{backend} backend", shape[0], "rows")
@@ -186,7 +186,7 @@ def _side_input(
     if pilots is None:
         return None, []
     sent = open_recording(pilots)
-    if isinstance(chosen.reference, Receiver):
+    if isinstance(chosen.reference, ScriptedDesign):
         return sent, check_sent(chosen, samples, sent, is_fixed=is_fixed)
     unit, doubts = unit_pilots(chosen, samples, sent)
     return unit, [*sent.warnings, *doubts]

@@ -3,7 +3,7 @@
 from fadecore.model.arrays import Complexes, decibels
 from fadecore.model.designs import Design
 from fadecore.model.engines.models import Model
-from fadecore.model.engines.receiver.reference import Receiver
+from fadecore.model.engines.scripted import ScriptedDesign
 
 
 class StatusWatch:
@@ -25,7 +25,7 @@ class StatusWatch:
         if self._shadow:
             self._shadow.process(chunk)
         status = self._model.status
-        if not isinstance(self._reference, Receiver):
+        if not isinstance(self._reference, ScriptedDesign):
             self._latest |= {name: float(v[-1]) for name, v in status.items() if len(v)}
         elif status:
             self.reports += self._reference.read_status(status)

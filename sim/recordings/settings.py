@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fadecore.model import Design, InputError
-from fadecore.model.engines.receiver.reference import Receiver
+from fadecore.model.engines.scripted import ScriptedDesign
 from fadecore.model.engines.settings import Script
 from fadecore.model.keys import in_lower_case
 from fadecore.model.text import read_text, typing_hint
@@ -28,7 +28,7 @@ def settings_files(settings: SettingsSource | None) -> list[Path]:
 def script_for(chosen: Design, recording: Recording, settings: SettingsSource | None) -> Script:
     """The words that tell `chosen` about `recording`; none for a core without settings."""
     reference = chosen.reference
-    if not (isinstance(reference, Receiver) and chosen.shape.settings):
+    if not (isinstance(reference, ScriptedDesign) and chosen.shape.settings):
         if settings is not None:
             raise InputError(
                 f"{chosen.spec.name} takes no settings: leave --settings out, or use a spec with "

@@ -9,6 +9,7 @@ import numpy as np
 from fadecore.model.arrays import Floats, Integers, to_components
 from fadecore.model.channels.channel import Channel
 from fadecore.model.engines.fixed_design import FixedDesign, FixedModel, Requests
+from fadecore.model.engines.scripted import ScriptedModel
 from fadecore.model.engines.shape import StreamShape
 from fadecore.model.errors import InputError
 from fadecore.model.firmware.instructions import Program
@@ -113,7 +114,7 @@ def quantise(design: Receiver, channel: Channel, requests: Requests) -> FixedRec
     return FixedReceiver(formats, design, design.program)
 
 
-class FixedReceiverModel(RowModel, FixedModel):
+class FixedReceiverModel(RowModel, ScriptedModel):
     """`clocks` follows when each job would end."""
 
     def __init__(self, design: FixedReceiver, channels: int) -> None:

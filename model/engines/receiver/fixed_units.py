@@ -11,7 +11,7 @@ from fadecore.model.engines.ofdm.equaliser import Equaliser
 from fadecore.model.errors import InputError
 from fadecore.model.firmware.language import FRACTION
 from fadecore.model.fixed_point.formats import Format
-from fadecore.model.fixed_point.requantise import KERNEL_BITS, Term, plan_requantiser
+from fadecore.model.fixed_point.requantise import KERNEL_BITS, Term, plan_requantiser, requantised
 
 from .jobs import ANGLE_BITS, PHASOR_BITS, PROBE_BITS
 from .plan import Plan
@@ -91,16 +91,9 @@ class FixedUnits(Units):
     def _rounded(
         self, sums: Integers, fraction: int, target: Format, *, flags: bool = True
     ) -> Integers:
-        drop = fraction - target.fraction
-        if drop <= 0:
-            codes = sums << -drop
-        elif target.rounding == "half-even":
-            codes = sums + (1 << drop - 1) - 1 + (sums >> drop & 1) >> drop
-        else:
-            codes = sums + (target.rounding == "half-up") * (1 << drop - 1) >> drop
-        limited = np.minimum(np.maximum(codes, target.min_code), target.max_code)
-        self.saturations += flags * int(np.count_nonzero(limited != codes))
-        return np.asarray(limited, np.int64)
+        codes, saturations = requantised(sums, fraction, target)
+        self.saturations += flags * saturations
+        return codes
 
     def as_columns(self, data: Integers, values: Integers | None) -> Integers:
         """What the row buffer gets. `values` are the pilots', and zero between them."""

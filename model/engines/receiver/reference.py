@@ -11,7 +11,8 @@ import numpy as np
 from fadecore.model.arrays import Complexes, Floats, decibels
 from fadecore.model.channels.channel import Channel
 from fadecore.model.channels.fading import Continuation
-from fadecore.model.engines.float_design import FloatDesign, Quantity, Transient
+from fadecore.model.engines.float_design import Quantity, Transient
+from fadecore.model.engines.scripted import ScriptedDesign
 from fadecore.model.engines.shape import Estimate, Pilots, Sample, StreamShape
 from fadecore.model.firmware.compiler import compile_firmware
 from fadecore.model.firmware.instructions import Program
@@ -33,7 +34,7 @@ _TUNING_ROWS = 56
 
 
 @dataclass(frozen=True, eq=False)
-class Receiver(FloatDesign):
+class Receiver(ScriptedDesign):
     """The estimator of `plan`. It decides on its filters, so it is not linear."""
 
     plan: Plan

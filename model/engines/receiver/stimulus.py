@@ -4,8 +4,9 @@ import numpy as np
 
 from fadecore.model.arrays import Complexes
 from fadecore.model.channels.channel import Channel
-from fadecore.model.channels.fading import Continuation, Fading, Link
+from fadecore.model.channels.fading import Continuation, Fading
 from fadecore.model.engines.ofdm.grid import QPSK_POINT, Paths
+from fadecore.model.engines.scripted import GridLink
 from fadecore.model.standards.pattern import positions
 from fadecore.model.standards.script import Script
 from fadecore.model.standards.timetable import Transmitter
@@ -13,7 +14,7 @@ from fadecore.model.standards.timetable import Transmitter
 from .plan import Plan
 
 
-class ReceiverLink(Link):
+class ReceiverLink(GridLink):
     """Every port sends random QPSK data, at unit power together, wherever none has a pilot.
 
     `generate` gives port 0's channel. After `observe`, `truths` has all: [port, row, subcarrier].

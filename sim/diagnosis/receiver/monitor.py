@@ -6,7 +6,7 @@ import numpy as np
 
 from fadecore.model import Design, InputError
 from fadecore.model.arrays import Complexes, Floats, decibels, energy
-from fadecore.model.engines.receiver.reference import Receiver
+from fadecore.model.engines.scripted import ScriptedDesign
 from fadecore.model.engines.settings import Script
 from fadecore.sim.diagnosis.gaps import listed, places_of
 from fadecore.sim.diagnosis.input_check import LevelWatch
@@ -43,7 +43,7 @@ class ReceiverMonitor:
         *,
         is_fixed: bool,
     ) -> None:
-        assert isinstance(chosen.reference, Receiver)
+        assert isinstance(chosen.reference, ScriptedDesign)
         self._design, self._reference, self._is_fixed = chosen, chosen.reference, is_fixed
         self._recording, self._sent, self._script = recording, sent, script
         self.levels = LevelWatch(chosen, recording)

@@ -1,0 +1,1 @@
+"""The tracker of packets, as `model.engines.decisions` describes it."""
