@@ -9,6 +9,7 @@ from .designers.baselines import Hold, Linear
 from .designers.ofdm.frequency import SlidingAlongFrequency, frequency_alternatives
 from .designers.registry import DESIGNERS
 from .designs import Design
+from .engines.decisions.reference import PacketTracker
 from .engines.learning.predictor import LeastSquaresPredictor
 from .engines.ofdm.reference import Ofdm
 from .errors import InputError
@@ -95,6 +96,8 @@ def baseline(start: Design) -> tuple[str, float]:
 
     That is against the true channel and over its power, as every design's is.
     """
+    if isinstance(start.reference, PacketTracker):
+        return "holding the training symbols", start.reference.held_error(start.spec.channel)
     spec, task = start.spec, Task.of(start.shape)
     if spec.receiver:
         return _lattice_baseline(spec)

@@ -39,7 +39,7 @@ class PacketDesigner:
     along_time: Designer
     grid: Grid
     along_frequency: FrequencyDesigner
-    measures = False
+    measures = tunes_time = False
 
     def __post_init__(self) -> None:
         grid, usual = self.grid, Wiener(pilot_spacing=1)

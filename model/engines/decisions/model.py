@@ -45,6 +45,7 @@ SCALES = FACTOR.encode(
     [level_unit(bits) / (2 * RINGS) if bits > 2 else 0.5 for bits in MODULATIONS]
 )
 """They put a cell's thresholds at multiples of the prior's power over `RINGS`."""
+_CONJUGATE: Integers = np.array([1, -1])
 SHARE_BITS = SHARES.bit_length() - 1
 
 
@@ -102,7 +103,7 @@ class FixedPacketModel(ScriptedModel):
         cells = np.zeros((len(self._positions), 2), np.int64)
         cells[row.cells] = codes
         values, angles = self._learn(row, cells * row.is_active[:, None])
-        turned = _matched(values[row.cells], self._phasors(angles[row.cells]) * [1, -1])
+        turned = _matched(values[row.cells], self._phasors(angles[row.cells]) * _CONJUGATE)
         fraction = self._state.fraction + self._formats["centring"].fraction
         return np.array([self._rounded(turned, fraction, self._formats["estimate"]), codes])
 

@@ -119,6 +119,20 @@ class PacketTracker(ScriptedDesign):
             self.memo[channel] = np.array([np.mean(errors) / channel.rms**2])
         return np.asarray(self.memo[channel])
 
+    def held_error(self, channel: Channel) -> float:
+        """On the same packets, of holding the training rows and following the pilots' phase."""
+        errors, width = [], len(self.standard.positions)
+        known = self.pilots(self.usual_script(width), _USUAL_ROWS, width)[0]
+        training = self.standard.formats[-1].training_rows
+        for seed in range(_SIMULATED_PACKETS):
+            link = self.link(channel, seed=seed)
+            truth = link.generate(_USUAL_ROWS)
+            divided = link.observe(truth) * known
+            held = divided[:training].mean(axis=0)
+            estimate = np.outer(np.exp(1j * np.angle(divided @ held.conj())), held)
+            errors.append(np.mean(np.abs(estimate - truth) ** 2))
+        return float(np.mean(errors)) / channel.rms**2
+
     def bound(self, channel: Channel) -> Floats:
         """With every cell known, in an endless packet: a tracker for each of the band's modes."""
         paths, slots = self.grid.paths(), len(self.standard.positions)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from fadecore.model import InputError, Spec
+from fadecore.model.alternatives import baseline
 from fadecore.model.arrays import decibels
 from fadecore.model.engines.decisions.angles import TURN, angle_of, small_angles, wrapped
 from fadecore.model.standards.script import Script
@@ -84,6 +85,12 @@ def test_real_packets_have_these_pilots_and_gain_on_the_usual_receiver(name):
 @pytest.mark.parametrize(("bits", "snr_db"), [(1, 1), (2, 4), (4, 10), (6, 17)])
 def test_wrong_decisions_do_no_harm_at_a_rates_lowest_snr(bits, snr_db):
     assert gain_db(*packet(bits, 40, bits, {"snr_db": snr_db, "doppler": 10})) > 1
+
+
+def test_compare_measures_it_against_the_usual_receiver():
+    name, error = baseline(designed(WIFI))
+    assert "training" in name
+    assert 3 < decibels(error) - designed(WIFI).predicted_error()["estimate"].fixed_db < 12
 
 
 def test_smoothing_backs_off_on_long_delays():

@@ -1,10 +1,10 @@
 import pytest
+from receiver_specs import LTE
 
 from fadecore.boards.synthesis.families import find_family
 from fadecore.boards.synthesis.toolchain import Routing
 from fadecore.sim.commands.build_advice import faster
 
-from receiver_specs import LTE
 from support import designed
 
 
