@@ -11,7 +11,7 @@ from fadecore.hdl.core import input_packing, stream_packings
 from fadecore.hdl.packing import Beats, Packing
 from fadecore.model import Design
 from fadecore.model.arrays import Integers
-from fadecore.model.engines.settings import Script, Word
+from fadecore.model.standards.script import Script, Word
 
 LAST, SETTINGS = 1, 2
 """The tag's bits. `LAST` is on a row's last sample, and on a word's last piece."""

@@ -10,9 +10,9 @@ from fadecore.model.arrays import Floats
 from fadecore.model.channels.bounds import tracking_bound
 from fadecore.model.channels.channel import Channel
 from fadecore.model.channels.fading import Continuation, Fading, Link
+from fadecore.model.standards.script import Script
 
 from .models import Model
-from .settings import Script
 from .shape import StreamShape
 
 

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from fadecore.model.arrays import Complexes, Floats, all_finite, to_complex, to_components
 from fadecore.model.errors import InputError
+from fadecore.model.standards.script import Script
 
-from .settings import Script
 from .shape import StreamShape
 
 

@@ -7,10 +7,10 @@ from fadecore.model.arrays import Complexes, Floats, Integers
 from fadecore.model.channels.channel import Channel
 from fadecore.model.channels.fading import Link
 from fadecore.model.standards.base import Preset
+from fadecore.model.standards.script import Script, Word
 
 from .fixed_design import FixedModel
 from .float_design import FloatDesign
-from .settings import Script, Word
 
 
 class GridLink(Link):

@@ -12,7 +12,7 @@ import numpy as np
 
 from fadecore.model.arrays import Integers
 from fadecore.model.engines.scripted import ScriptedDesign
-from fadecore.model.engines.settings import Script
+from fadecore.model.standards.script import Script
 from fadecore.sim.checks import receiver_accuracy, stimulus
 from fadecore.sim.checks.row_board import RowBoard
 from fadecore.sim.generated import GeneratedCore

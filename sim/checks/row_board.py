@@ -19,7 +19,7 @@ from fadecore.hdl.core import input_packing, output_packing, side_streams, strea
 from fadecore.model import Design
 from fadecore.model.arrays import Integers
 from fadecore.model.engines.scripted import ScriptedModel
-from fadecore.model.engines.settings import Script, Word
+from fadecore.model.standards.script import Script, Word
 from fadecore.sim.simulators.beats import patience, quiet, to_integers
 
 from .axis import PERIOD_NS, Sink, Source, clock_count

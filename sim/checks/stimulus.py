@@ -12,7 +12,7 @@ from fadecore.model import Design
 from fadecore.model.arrays import Complexes, Floats, Integers, to_components
 from fadecore.model.engines.linear import LinearDesign
 from fadecore.model.engines.scripted import ScriptedDesign
-from fadecore.model.engines.settings import Script
+from fadecore.model.standards.script import Script
 
 _SELF_TEST_CLOCKS, _SELF_TEST_BATCHES = 1 << 24, 128
 _SELF_TEST_BYTES = 1 << 13

@@ -10,8 +10,8 @@ from typing import Any
 
 from fadecore.model import Design, InputError
 from fadecore.model.engines.scripted import ScriptedDesign
-from fadecore.model.engines.settings import Script
 from fadecore.model.keys import in_lower_case
+from fadecore.model.standards.script import Script
 from fadecore.model.text import read_text, typing_hint
 from fadecore.sim.support.files import PathLike
 

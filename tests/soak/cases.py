@@ -10,7 +10,7 @@ import numpy as np
 
 from fadecore.model import Design, InputError, design
 from fadecore.model.arrays import Integers
-from fadecore.model.engines.settings import Script
+from fadecore.model.standards.script import Script
 from fadecore.sim.checks import stimulus
 from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.simulators.registry import find_simulator

@@ -7,7 +7,7 @@ import numpy as np
 from fadecore.model import Design, InputError
 from fadecore.model.arrays import Complexes, Floats, decibels, energy
 from fadecore.model.engines.scripted import ScriptedDesign
-from fadecore.model.engines.settings import Script
+from fadecore.model.standards.script import Script
 from fadecore.sim.diagnosis.gaps import listed, places_of
 from fadecore.sim.diagnosis.input_check import LevelWatch
 from fadecore.sim.diagnosis.quality import Quality
