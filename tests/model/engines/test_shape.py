@@ -32,6 +32,7 @@ def test_decisions_make_a_design_nonlinear_and_leave_it_its_banks_analysis():
 
 
 def test_estimates_are_named_and_belong_to_antenna_ports():
-    estimates = {"estimate": Estimate(), "second": Estimate(port=1), "far": Estimate(9, 1)}
+    estimates = {"estimate": Estimate(), "second": Estimate(port=1), "far": Estimate(9)}
     shape = StreamShape(estimates=estimates)
-    assert (shape.ports, shape.horizons) == (2, {"estimate": 0, "second": 0, "far": 9})
+    assert (shape.ports, shape.horizons) == (2, {"estimate": 0, "far": 9})
+    assert list(shape.estimates) == ["estimate", "second", "far"]
