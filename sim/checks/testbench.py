@@ -3,7 +3,7 @@
 import numpy as np
 
 from fadecore.boards.bridge import tagged
-from fadecore.hdl.core import output_packing, side_streams
+from fadecore.hdl.core import output_packing, side_streams, stream_packings
 from fadecore.model.arrays import Integers
 from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.render import render_verilog
@@ -29,6 +29,7 @@ def testbench_files(core: GeneratedCore) -> dict[str, str]:
         "testbench.v.j2",
         design,
         channels=channels,
+        has_status="m_axis_status" in stream_packings(design),
         handshakes=[*(f"{p}_tready" for p in streams), "m_axis_tvalid"],
         input_beats=len(inputs),
         output_beats=len(expected),
