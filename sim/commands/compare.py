@@ -43,8 +43,7 @@ _TELLING_WAYS = {
 }
 _UNLEARNT = (
     "the given spec learns its channel, and the best does not: the ranking takes the spec's "
-    "spectrum "
-    "and SNR as exact, so keep the given spec if they may change"
+    "spectrum and SNR as exact, so keep the given spec if they may change"
 )
 
 

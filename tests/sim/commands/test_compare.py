@@ -72,7 +72,7 @@ def test_a_learning_spec_is_ranked_and_never_loses_its_learning_silently(tmp_pat
     best, written = results["ranking"][results["best"]], design(tmp_path / "spec.toml")
     assert written.predicted_error()["prediction"].fixed_db == best["error_db"]
     assert (bool(written.spec.estimator.learn), bool(written.shape.status)) == (status, status)
-    assert any("learn = true" in warning for warning in best["warnings"]) != status
+    assert any("the best does not" in warning for warning in best["warnings"]) != status
 
 
 @pytest.mark.slow
