@@ -111,8 +111,11 @@ class Preset(ABC):
     def usual_script(self, width: int) -> Script:
         return Script()
 
-    def random_script(self, random: np.random.Generator, rows: int) -> tuple[Script, list[int]]:
-        """Valid settings that keep changing, and the width of each row."""
+    def random_script(
+        self, random: np.random.Generator, rows: int, *, is_full: bool = False
+    ) -> tuple[Script, list[int]]:
+        """Valid settings that keep changing, and the width of each row: all the widest if
+        `is_full`, and otherwise narrow enough for a slow simulator."""
         return Script(), [self.grid.subcarriers] * rows
 
     def invalid_words(self) -> list[Word]:

@@ -85,7 +85,9 @@ class DvbT(Periodic):
         first = rule.check("settings.first_symbol", settings.get("first_symbol", 0), int)
         return Script(((0, (first % _PERIOD,)),))
 
-    def random_script(self, random: np.random.Generator, rows: int) -> tuple[Script, list[int]]:
+    def random_script(
+        self, random: np.random.Generator, rows: int, *, is_full: bool = False
+    ) -> tuple[Script, list[int]]:
         words = tuple((row, (int(random.integers(_PERIOD)),)) for row in range(0, rows, 9))
         return Script(words), [self.width] * rows
 

@@ -134,8 +134,7 @@ class Lte(Standard):
         ):
             raise InputError(
                 f"settings.subframes = {settings['subframes']!r} is not allowed: use ten of D, S "
-                f"and U, such as "
-                '"DSUDDDSUDD"'
+                'and U, such as "DSUDDDSUDD"'
             )
         if "S" in kinds and told.dwpts_symbols is None:
             raise InputError("settings.dwpts_symbols is missing: an S subframe needs it")
@@ -148,7 +147,9 @@ class Lte(Standard):
             {"cell_id": 301, "resource_blocks": max(FEWEST_BLOCKS, width // BLOCK)}, 0, width
         )
 
-    def random_script(self, random: np.random.Generator, rows: int) -> tuple[Script, list[int]]:
+    def random_script(
+        self, random: np.random.Generator, rows: int, *, is_full: bool = False
+    ) -> tuple[Script, list[int]]:
         words, widths = [], []
         word: list[Any] = []
         slot = 2 * int(random.integers(SUBFRAMES))
@@ -157,7 +158,7 @@ class Lte(Standard):
                 blocks = random.integers(FEWEST_BLOCKS, min(self.most_blocks, 16) + 1)
                 word = [
                     random.integers(CELLS),
-                    blocks,
+                    self.most_blocks if is_full else blocks,
                     1 << random.integers(self.ports.bit_length()),
                 ]
             kinds = random.choice(3, SUBFRAMES, p=[0.7, 0.15, 0.15])

@@ -228,11 +228,14 @@ class Nr(Standard):
         entry |= {"resource_blocks": max(1, width // BLOCK), "dmrs_symbols": _USUAL_DMRS}
         return Script((self._word(entry | {"ports": [*range(self.ports)]}, 1, width),), SLOT)
 
-    def random_script(self, random: np.random.Generator, rows: int) -> tuple[Script, list[int]]:
+    def random_script(
+        self, random: np.random.Generator, rows: int, *, is_full: bool = False
+    ) -> tuple[Script, list[int]]:
         def pick(low: int, high: int) -> int:
             return int(random.integers(low, high + 1))
 
-        blocks, entries = min(self.most_blocks, PBCH_BLOCKS + 6), []
+        blocks = self.most_blocks if is_full else min(self.most_blocks, PBCH_BLOCKS + 6)
+        entries = []
         for row in range(0, rows, SLOT):
             first = 0
             if blocks > PBCH_BLOCKS and pick(0, 1) and row + 2 < rows:

@@ -111,7 +111,9 @@ class PacketStandard(Preset):
         told = self.formats[code].training_rows + self.formats[code].header_rows
         return Script(((0, (code + 1, 1)), (told, (SAME_PACKET, bits))), rows)
 
-    def random_script(self, random: np.random.Generator, rows: int) -> tuple[Script, list[int]]:
+    def random_script(
+        self, random: np.random.Generator, rows: int, *, is_full: bool = False
+    ) -> tuple[Script, list[int]]:
         words, widths, code = list[tuple[int, Word]](), [], 0
         for row in range(rows):
             if random.random() < 0.2:
@@ -120,7 +122,7 @@ class PacketStandard(Preset):
             if random.random() < 0.3:
                 words.append((row, (SAME_PACKET, int(random.choice(MODULATIONS)))))
             widths.append(int(random.choice(sorted(self.widths(code)))))
-        return Script(tuple(words)), widths
+        return Script(tuple(words)), [len(self.positions)] * rows if is_full else widths
 
     def invalid_words(self) -> list[Word]:
         return [(len(self.formats) + 1, 1), (-1, 2), (1, 0), (1, 3), (SAME_PACKET, 8), (2, -2)]

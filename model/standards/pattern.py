@@ -19,8 +19,7 @@ from .script import Script
 
 LONGEST_PERIOD, MOST_COMBS = 256, 16
 _RARE = 0.25
-"""Columns whose pilot symbols fewer than this share as many others have are no comb of their
-own."""
+"""A comb has at least this share of the columns that the largest one has."""
 
 
 @dataclass(frozen=True, kw_only=True)

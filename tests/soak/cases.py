@@ -108,11 +108,11 @@ def _first_difference(
 
 
 def _changing_script(chosen: Design, rows: int, seed: int) -> Script | None:
-    """Random settings, if the core takes any and they keep its rows at full width."""
+    """Random settings, if the core takes any."""
     if not chosen.shape.settings:
         return None
-    script, widths = chosen.reference.standard.random_script(np.random.default_rng(seed), rows)
-    return script if set(widths) == {chosen.shape.subcarriers} else None
+    random = np.random.default_rng(seed)
+    return chosen.reference.standard.random_script(random, rows, is_full=True)[0]
 
 
 def _inputs(

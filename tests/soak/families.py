@@ -71,6 +71,16 @@ def standard(name: str, draw: Draw) -> Table:
     }
 
 
+def wifi(draw: Draw) -> Table:
+    channel = {"doppler": draw.spread(5, 2000), "snr_db": draw.randint(0, 35)}
+    return {
+        "ofdm": {"standard": "wifi"},
+        "channel": channel | {"rms": draw.spread(0.01, 2000)},
+        "frequency": draw.sometimes(0.7, taps=draw.randint(2, 16)),
+        "hardware": draw.sometimes(0.5, input_bits=draw.randint(8, 18)),
+    }
+
+
 FAMILIES: dict[str, Family] = {
     **{kind: functools.partial(of_kind, kind) for kind in DESIGNERS},
     "decision-directed": decision_directed,
@@ -80,4 +90,5 @@ FAMILIES: dict[str, Family] = {
     "ofdm": functools.partial(ofdm, [k for k in DESIGNERS if k not in ("kalman-bem", *_ADAPTIVE)]),
     "pattern": pattern,
     **{name: functools.partial(standard, name) for name in ("lte", "nr", "dvb-t")},
+    "wifi": wifi,
 }
