@@ -41,7 +41,7 @@ def compute(
     difference = x - y
     last_x, last_y = later(m, "x", x), later(m, "y", y)
     last_difference = later(m, "difference", difference)
-    is_less = last_difference[-1]
+    was_less = last_difference[-1]
     delayed = operands._replace(x=last_x, y=last_y, is_first=later(m, "was_first", is_first))
     results = {
         Op.ADD: x + y,
@@ -49,9 +49,9 @@ def compute(
         Op.AND: x & y,
         Op.OR: x | y,
         Op.XOR: x ^ y,
-        Op.MIN: Mux(is_less, last_x, last_y),
-        Op.MAX: Mux(is_less, last_y, last_x),
-        Op.DISTANCE: Mux(is_less, later(m, "opposite", y - x), last_difference),
+        Op.MIN: Mux(was_less, last_x, last_y),
+        Op.MAX: Mux(was_less, last_y, last_x),
+        Op.DISTANCE: Mux(was_less, later(m, "opposite", y - x), last_difference),
         Op.ARGMIN: _place_of_least(m, last_x, delayed.is_first, place_bits),
         Op.GATHER: y,
         Op.SHIFT: _shifted(m, "shifted", x, shift),
@@ -71,6 +71,11 @@ def compute(
     return functools.reduce(operator.or_, parts)
 
 
+def is_less(x: Value, y: Value) -> Value:
+    """From one carry chain. For a signed `x < y`, Yosys adds a second one after it."""
+    return (x - y)[-1]
+
+
 def _shifted(m: Module, name: str, value: Value, shift: Value) -> Value:
     """A clock later."""
     coarse = later(m, name, value >> Cat(Const(0, _FINE_SHIFT_BITS), shift[_FINE_SHIFT_BITS:]))
@@ -87,7 +92,7 @@ def _place_of_least(m: Module, x: Value, is_first: Value, bits: int) -> Value:
     least = Signal.like(x, name="least", reset_less=True)
     place, found = (Signal(bits, name=name, reset_less=True) for name in ("place", "least_place"))
     m.d.sync += place.eq(Mux(is_first, 1, place + 1))
-    with m.If(is_first | (x < least)):
+    with m.If(is_first | is_less(x, least)):
         m.d.sync += [least.eq(x), found.eq(Mux(is_first, 0, place))]
     return found
 

@@ -23,7 +23,7 @@ from fadecore.hdl.engines.receiver.memories import READ_CLOCKS, later, read_tabl
 from fadecore.model.firmware.instructions import LATENCIES, LONGEST_SHIFT, Instruction, Op, Program
 from fadecore.model.firmware.language import WORD_BITS
 
-from .arithmetic import Operands, compute
+from .arithmetic import Operands, compute, is_less
 
 WORD = data.StructLayout({"word": signed(WORD_BITS)})
 _EXTRA_CLOCKS = (LATENCIES - LATENCIES.min()).tolist()
@@ -209,7 +209,8 @@ class Processor(wiring.Component):
         by_order = does[Op.JUMP_IF_LESS] | does[Op.JUMP_UNLESS_LESS]
         by_equality = does[Op.JUMP_IF_EQUAL] | does[Op.JUMP_UNLESS_EQUAL]
         misses = []
-        for name, holds, is_used in (("less", x < y, by_order), ("equal", x == y, by_equality)):
+        comparisons = (("less", is_less(x, y), by_order), ("equal", x == y, by_equality))
+        for name, holds, is_used in comparisons:
             # The comparison fills its clock, so what follows from either outcome waits beside it.
             outcomes = Cat(is_used & expects, is_used & ~expects) | does[Op.RETURN].replicate(2)
             is_wrong = later(m, f"wrong_if_{name}", Mux(self._is_due, outcomes, 0), reset=True)
