@@ -56,6 +56,7 @@ def run(options: Namespace) -> Report:
         "quality": result.quality and result.quality.to_json(),
         "status": result.status or None,
         "reports": result.reports,
+        "needed_clock_mhz": result.needed_clock_mhz,
     }
     if result.reports:
         lines.append(_reports(result.reports))
@@ -65,6 +66,8 @@ def run(options: Namespace) -> Report:
             f"SNR {status['snr_db']:.1f} dB, offset {status['frequency_offset_hz']:+.3g} Hz, "
             f"prediction error {status['prediction_error_db']:.1f} dB"
         )
+    if result.needed_clock_mhz:
+        lines.append(f"in real time, this recording needs {result.needed_clock_mhz:.1f} MHz")
     return Report("\n".join([*lines, _describe(result.quality)]), data, result.warnings)
 
 

@@ -57,6 +57,8 @@ class Result:
     """What the core had measured by the end; empty if it measures nothing."""
     reports: list[dict[str, float]] = dataclasses.field(default_factory=list)
     """All that a receiver core has measured, for each subframe or allocation."""
+    needed_clock_mhz: float | None = None
+    """What a receiver core needs to keep up with these settings and this signal, on average."""
 
 
 def run(
@@ -172,6 +174,7 @@ def run(
         quality,
         watch.finish(samples.rows),
         watch.reports,
+        watch.needed_mhz(samples.rows),
     )
 
 

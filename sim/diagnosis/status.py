@@ -3,6 +3,7 @@
 from fadecore.model.arrays import Complexes, decibels
 from fadecore.model.designs import Design
 from fadecore.model.engines.models import Model
+from fadecore.model.engines.receiver.fixed import FixedReceiverModel
 from fadecore.model.engines.scripted import ScriptedDesign
 
 
@@ -29,6 +30,19 @@ class StatusWatch:
             self._latest |= {name: float(v[-1]) for name, v in status.items() if len(v)}
         elif status:
             self.reports += self._reference.read_status(status)
+
+    def needed_mhz(self, rows: int) -> float | None:
+        """The clock at which a receiver core keeps up with so many rows, on average.
+
+        None for other cores, in floating point, and for less than a subframe after the core's lag.
+        """
+        lag = max(self._reference.shape.lag, 1)
+        if not isinstance(self._model, FixedReceiverModel):
+            return None
+        assert isinstance(self._reference, ScriptedDesign)
+        if rows < lag + self._reference.standard.cycle:
+            return None
+        return self._model.clocks.per_row(lag, rows) * self._channel.symbol_rate / 1e6
 
     def finish(self, rows: int) -> dict[str, float]:
         """The last measurements of a recording of so many rows; empty if there are none.

@@ -19,8 +19,7 @@ class ReceiverNotes(Notes[Receiver]):
         source = "a beat each on s_axis_pilot, as sent" if grid.has_stream else "made on chip"
         facts = {
             "Channels": f"a row is one OFDM symbol: {width} active subcarriers, {grid.spacing:g} "
-            "Hz "
-            f"apart, lowest first, without the {grid.dc_gap} at DC"
+            f"Hz apart, lowest first, without the {grid.dc_gap} at DC"
             + ("; s_axis_tlast ends it" if standard.is_ragged else ""),
             "Pilots": f"{combs} comb{'s' * (combs > 1)} on {columns} subcarriers; their values are "
             f"{source}. A row of zeros counts as one without pilots",
@@ -41,13 +40,17 @@ class ReceiverNotes(Notes[Receiver]):
             facts["Tuning"] = (
                 f"it takes frequency offset and timing out, and picks from {len(plan.weights)} "
                 f"filters along frequency and {len(plan.dopplers)} spectra along time. The "
-                f"predicted "
-                "error is with those that exact measurements would pick"
+                "predicted error is with those that exact measurements would pick"
             )
             when = (
                 f"every {standard.cycle} rows" if standard.is_continuous else "for each allocation"
             )
             facts["Status"] = f"a beat {when}, lost if the last still waits. " + _listed(STATUS)
+        if not standard.is_continuous:
+            facts["Allocations"] = (
+                "the rate and the latency are for one in each slot. Each further one takes the "
+                "control program nearly as long again; `fadecore run` gives a recording's rate"
+            )
         if standard.fields:
             meanings = {name: field.meaning for name, field in standard.fields.items()}
             facts["Settings"] = (

@@ -77,8 +77,12 @@ class Clocks:
                 self._given.append(self._band + 2 * _PIPELINE_CLOCKS)
         return self._band
 
+    def per_row(self, first: int, end: int) -> float:
+        """On average over the input rows from `first` up to `end`."""
+        return (self._given[end - 1] - self._given[first - 1]) / (end - first)
+
     def limits(self, rows: int, width: int) -> Timing:
         """The rate is that of the last `rows`."""
-        clocks = (self._given[-1] - self._given[-1 - rows]) / rows
+        clocks = self.per_row(len(self._given) - rows, len(self._given))
         latency = np.max(np.subtract(self._given, self._taken)) - width * self._plan.band_steps
         return Timing(math.ceil(clocks * _RATE_MARGIN), math.ceil(latency * _LATENCY_MARGIN))

@@ -11,7 +11,7 @@ from receiver_specs import CELL, LTE, STREAMED, cell
 from fadecore.model import InputError
 from fadecore.sim import run, study
 
-from support import db, designed, small_tracker_spec
+from support import db, designed, small_tracker_spec, standard_spec
 
 
 def run_cell(samples=None, **keys):
@@ -30,6 +30,28 @@ def test_every_port_is_estimated_in_step_with_the_recording():
     assert result.quality.measured_db == pytest.approx(result.quality.expected_db, abs=4)
     assert result.quality.hold_db > result.quality.measured_db + 2
     assert result.warnings == []
+
+
+@pytest.mark.slow
+def test_the_needed_clock_grows_with_the_allocations_and_is_the_stated_one_for_one():
+    chosen = designed(standard_spec("nr", resource_blocks=106, ports=2))
+    entry = {"channel": "pdsch", "slot": 0, "scrambling_id": 1, "dmrs_symbols": [2, 5, 8, 11]}
+
+    def needed(count, rows=42, engine="fixed"):
+        entries = [
+            entry
+            | {"row": row, "subcarrier": 1272 // count * n, "resource_blocks": 106 // count}
+            | {"ports": [0, 1]}
+            for row in range(0, rows, 14)
+            for n in range(count)
+        ]
+        script = chosen.reference.standard.script({"allocations": entries}, rows, 1272)
+        grid = chosen.reference.pilots(script, rows, 1272).sum(axis=0)
+        return run(chosen, grid, settings={"allocations": entries}, engine=engine).needed_clock_mhz
+
+    stated = chosen.fixed.timing.clocks_per_row * 28_000 / 1e6
+    assert 0.9 * stated < needed(1) <= stated < needed(2) / 1.5
+    assert needed(1, rows=27) is needed(1, rows=28, engine="float") is None
 
 
 def test_one_port_has_no_axis_and_several_need_a_format_with_one(tmp_path):
