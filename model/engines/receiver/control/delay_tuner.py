@@ -31,9 +31,9 @@ _SCATTER = 6.0
 _PENALTY = 32.0
 _SHARPENING = 0.85
 """Of the power. All of it would now and then make a wide channel seem narrow."""
-_DOUBT = 2.0
+_DOUBT, _BURST_DOUBT = 2.0, 10.0
 """Noise looks like paths while few pilots are averaged. So a wide filter is charged this much more
-of it, over the square root of their number."""
+of it, over the square root of their number. A burst's choice is final, and from two symbols."""
 
 
 class DelayScratch(Part):
@@ -105,6 +105,7 @@ class DelayTuner(Part):
     def __init__(self, scratch: DelayScratch) -> None:
         self.scratch, self.work, self.choices = scratch, scratch.work, scratch.choices
         self._lags, self._widens = scratch.lags, scratch.work.standard.is_continuous
+        self._doubt = _DOUBT if self._widens else _BURST_DOUBT
         self.correlations = reals(2 * self._lags)
         self._watch = reals(2 * self._lags if self._widens else 1)
         """The chosen filter's row of `errors`, for correlations that are not rotated."""
@@ -179,7 +180,7 @@ class DelayTuner(Part):
         costs[safe] = choices.errors[safe] @ self.correlations
         # What a filter takes from the noise is no error, and what it passes is.
         terms[:] = (
-            choices.noise_gains * (time_gain + _DOUBT * self.scatter) - choices.errors[:, 0]
+            choices.noise_gains * (time_gain + self._doubt * self.scatter) - choices.errors[:, 0]
         ) * self.floor
         costs[:] = costs + terms
         # Pilots cannot tell a delay from one a turn later, so none may lie half a turn from safe.

@@ -21,6 +21,8 @@ _COHERENT = 0.6
 _ALARM, _ALARM_LEAST = 6.0, 0.004
 """A pair shows a faster channel if it differs by so many times what was expected, plus a share
 of the power. Few paths make that difference scatter as an exponential does."""
+_NARROWING = 0.25
+"""A burst's offset is believed if the spectrum about it is this share of the one about zero."""
 
 
 class DopplerTuner(Part):
@@ -32,7 +34,10 @@ class DopplerTuner(Part):
 
     def __init__(self, work: Workspace, time: TimeFilter, is_on: bool) -> None:
         self.plan, self.time, self._misses, self._is_on = work.plan, time, work.misses, is_on
+        self._is_brief = not work.standard.is_continuous
         self._misfits = reals(len(work.plan.correlations))
+        self._centred = reals(len(work.plan.correlations) if self._is_brief else 1)
+        """A burst's misfits if there were no offset."""
         self._skewed, timetable = work.skewed, work.standard.timetable()[0]
         rows = np.count_nonzero(timetable if work.plan.is_joint else timetable & 1)
         self._closest = math.ceil(len(timetable) / rows)
@@ -43,6 +48,8 @@ class DopplerTuner(Part):
         """Few `pilots` scatter widely, and too narrow a spectrum costs more than too wide a one."""
         self.skew = min(_SKEW_PILOTS / pilots, 0.5)
         self._misfits[:] = 0.0
+        if self._is_brief:
+            self._centred[:] = 0.0
         self.evidence = 0.0
         self.wary = 0
 
@@ -69,7 +76,8 @@ class DopplerTuner(Part):
         time = self.time
         size = math.sqrt(real * real + imag * imag)
         # The closest pairs' turn is taken as it is, so that the offset cannot settle on an alias.
-        error = wrapped(angle(real, imag) - shift) - time.offset * apart
+        turn = wrapped(angle(real, imag) - shift)
+        error = turn - time.offset * apart
         is_sure = is_closest and (apart <= self._closest or not self.evidence)
         if not is_sure:
             error = wrapped(error)
@@ -89,13 +97,20 @@ class DopplerTuner(Part):
             error -= step
         if not self._is_on:
             return
+        self._misfits[:] = self._misfits * _FIT_DECAY
+        self._miss(apart, common, size * cosine(wrapped(error)))
+        self._misfits[:] = self._misfits + self._misses
+        if self._is_brief:
+            self._miss(apart, common, size * cosine(turn))
+            self._centred[:] = self._centred + self._misses
+
+    def _miss(self, apart: int, common: float, found: float) -> None:
+        """How far each spectrum is from the correlation that was `found`."""
         misses = self._misses
         misses[:] = self.plan.correlations[:, apart] * common
-        misses[:] = misses - size * cosine(wrapped(error))
-        self._misfits[:] = self._misfits * _FIT_DECAY
+        misses[:] = misses - found
         self._skewed[:] = misses * self.skew
         misses[:] = (abs(misses - 0.0) + self._skewed) * 0.125
-        self._misfits[:] = self._misfits + misses
 
     def choose(self, may_narrow: bool) -> None:
         """A wider spectrum takes effect at once."""
@@ -113,3 +128,13 @@ class DopplerTuner(Part):
             if best < time.spectrum:
                 time.expire()
             time.spectrum = best
+
+    def settle(self) -> None:
+        """Within one burst, fading and noise look like an offset, and rotating by that
+        extrapolates badly. So it is dropped unless it explains nearly all of the change."""
+        if not self._is_on or not self.evidence:
+            return
+        centred = argmin(self._centred)
+        if self.plan.dopplers[self.time.spectrum] > _NARROWING * self.plan.dopplers[centred]:
+            self.time.offset = 0.0
+            self.time.spectrum = centred

@@ -151,6 +151,7 @@ class Scheduler(Part):
         if burst.tuner.is_stale:
             burst.tuner.choose()
         burst.tuner.report(self.rows - burst.row)
+        burst.tuner.doppler.settle()
 
     def _find_bursts(self, width: int) -> int:
         """Fills `_order`, and returns how many there are."""

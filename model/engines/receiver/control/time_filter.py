@@ -35,12 +35,10 @@ class TimeFilter(Part):
         self._heads = integers(sets * self.combs)
         groups = sets * self.groups
         self._is_sorted = plan.lanes == 1 and standard.is_continuous
-        """If so, taps stay in the order of their ages. The same ages then recur, and their
-        factor."""
+        """If so, taps stay in the order of their ages. The same ages and factor then recur."""
         self._phases = self.combs if self._is_sorted and plan.is_joint else 1
         self._slots = integers(groups)
-        """The factor that each group uses: one for each comb that may have had the latest
-        pilots."""
+        """Each group's factor: there is one for each comb that may have had the latest pilots."""
         slots = groups * self._phases
         self._factors, self._spectra = reals(slots, self.size, self.size), integers(slots)
         self._noises, self._solved_ages = reals(slots), integers(slots, self.size * self._is_sorted)
@@ -51,8 +49,7 @@ class TimeFilter(Part):
         """Pilot symbols in a row that were not missing."""
         self._cosines, self._sines = reals(sets * self.taps), reals(sets * self.taps)
         self._offsets, self._turned = reals(sets), integers(sets)
-        """The frequency offset that those phasors are for, and the rows since; `oldest` if
-        stale."""
+        """The frequency offset of those phasors, and the rows since; `oldest` if stale."""
         self.spectrum, self.noise, self.offset = 0, 0.0, 0.0
         self.noise_gain = 0.0
         """The sum of the squares of port 0's latest weights; 0 before the first."""
@@ -85,8 +82,7 @@ class TimeFilter(Part):
             self._turned[:] = np.minimum(self._turned + 1, self.oldest)
 
     def add(self, port_set: int, comb: int, columns: int) -> int:
-        """Give the present row one of the comb's taps, and return it. A step has `columns`
-        words."""
+        """Returns the comb's tap that the present row gets. A step has `columns` words."""
         ring = port_set * self.combs + comb
         depth = self.plan.depth
         place = self._heads[ring]

@@ -225,6 +225,22 @@ def test_a_second_port_on_the_same_elements_costs_under_3_5_db(dmrs_type):
 
 
 @pytest.mark.slow
+def test_nr_takes_an_offset_out_but_does_not_take_fast_fading_for_one():
+    chosen, delays = designed(NR), {"profile": "tdl-c", "delay_spread_ns": 300}
+    slots = {"allocations": [PDSCH | {"row": 14 * n} for n in range(24)]}
+
+    def result(doppler, hertz):
+        script, truths, received = transmit(
+            chosen, slots, 336, 144, delays, doppler=doppler, snr_db=25
+        )
+        turned = np.exp(2j * np.pi * hertz / 28_000 * np.arange(336))[:, None]
+        return error(receive(chosen, script, received * turned)[0]["estimate"], truths[0] * turned)
+
+    assert result(10, 1000) < result(10, 0) + 0.5
+    assert result(1200, 0) < -19  # rotating by each slot's mean Doppler shift gives about -13
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("guard", ["1/8", "1/4"])
 def test_dvb_t_follows_a_late_echo_and_a_common_phase(guard):
     chosen, residuals = designed(standard_spec("dvb-t", guard=guard)), []
