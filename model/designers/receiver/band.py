@@ -39,8 +39,7 @@ def correlation_of(axis: Channel) -> Correlation:
 def wiener_rows(
     windows: Sequence[Window], taps: int, correlation: Correlation, noise: float, units: Floats
 ) -> Floats:
-    """[window, tap]. `noise` is that of one group alone, and `units` scale each window's
-    offsets."""
+    """[window, tap]. `noise` is one group's alone, and `units` scale each window's offsets."""
     rows, sizes = np.zeros((len(windows), taps)), np.array([len(w.offsets) for w in windows])
     for size in np.unique(sizes):
         chosen = np.flatnonzero(sizes == size).tolist()
@@ -91,8 +90,7 @@ def fixed_rows(
 
 
 class _Fitter:
-    """A block basis on each window. A given dimension is for the whole band, so a window has
-    its share."""
+    """A block basis on each window, which has its share of a dimension given for the whole band."""
 
     def __init__(self, fit: Fit, axis: Channel, spacing: int, width: int) -> None:
         self._fit, self._axis, self._spacing, self._width = fit, axis, spacing, width

@@ -13,8 +13,7 @@ _MOST_LAGS, _FEWEST_LAGS, _GAPS = 16, 12, 16
 _GAP_WINDOW = 2.1 * np.pi
 """Kaiser's shape for a main lobe of two bins each way, with side lobes near -50 dB."""
 _EDGE_SHARE = 0.2
-"""The subcarriers that count as near an edge. A narrow filter misses a slope there, and only
-there."""
+"""The subcarriers that count as near an edge. Only there does a narrow filter miss a slope."""
 _NEVER = 60.0
 """A noise gain with which a row is never the best."""
 

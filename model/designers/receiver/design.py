@@ -64,8 +64,7 @@ class ReceiverDesigner:
         if self.grid.common_phase and not _FEWEST_CONTINUAL <= continual <= _MOST_CONTINUAL:
             raise InputError(
                 f"ofdm.common_phase needs {_FEWEST_CONTINUAL} to {_MOST_CONTINUAL} subcarriers "
-                f"with "
-                f"a pilot in every symbol, and there are {continual}: remove it"
+                f"with a pilot in every symbol, and there are {continual}: remove it"
             )
         if getattr(self.along_time, "learn", None) and not self._can_measure:
             raise InputError(

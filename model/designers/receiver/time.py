@@ -19,8 +19,7 @@ from .band import correlation_of
 MOST_TAPS = 24
 """Solved together."""
 _LADDER = (1, 0.8, 0.64, 0.51, 0.41, 0.33, 0.26, 0.19, 0.134, 0.095, 0.064, 0.04, 0.022, 0.01)
-"""The spectra that a core chooses from, over the widest. They are closest where a miss costs
-most."""
+"""The spectra that a core chooses from, over the widest; closest where a miss costs most."""
 _MARGIN, _REACH, _NYQUIST_SHARE = 1.15, 4, 0.9
 
 
@@ -34,8 +33,7 @@ class AlongTime(NamedTuple):
 
 
 def symbol_spacing(standard: Standard, is_joint: bool) -> float:
-    """From one pilot symbol to the next on average: of any comb if joint, or else of the
-    sparsest."""
+    """The mean distance of the pilot symbols: of any comb if joint, or else of the sparsest."""
     active = standard.timetable()[0]
     masks = [-1] if is_joint else [1 << comb for comb in range(standard.combs)]
     return len(active) / min(np.count_nonzero(active & mask) for mask in masks)

@@ -121,8 +121,7 @@ class Analysis:
         )
 
     def _scaled(self, filters: Filters) -> tuple[Floats, Floats]:
-        """The weights along time as the column unit has them, and each subcarrier's along the
-        band."""
+        """The column unit's weights along time, and each subcarrier's along the band."""
         plan, (rows, is_mirrored, _) = self._plan, self._band
         weights = plan.weights[filters.band, rows]
         scale = plan.standard.combs if plan.is_joint else 1

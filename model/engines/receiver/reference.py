@@ -122,8 +122,7 @@ class Receiver(ScriptedDesign):
 
     @property
     def _band_bits(self) -> int:
-        """A bank of filters is large, and its errors stay above -55 dB; a single one may do
-        better."""
+        """A bank of filters is large, and its errors stay above -55 dB; one alone may do better."""
         return 14 if len(self.plan.weights) > 1 else 18
 
     def model(self, channels: int | None = None) -> FloatReceiverModel:
