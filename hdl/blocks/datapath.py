@@ -10,6 +10,7 @@ from amaranth.lib.wiring import In, Out
 from fadecore.model.fixed_point.formats import Format
 
 from . import queue
+from .discarding import new_module
 from .flow import Fifo, empty_stream, feed
 from .inventory import Inventory
 from .pipeline import Operand, constant
@@ -81,7 +82,7 @@ class Datapath(wiring.Component):
                 "saturated": Out(1),
             }
         )
-        self.module = Module()
+        self.module = new_module()
         self.inventory = Inventory()
 
     def elaborate(self, platform: object) -> Module:

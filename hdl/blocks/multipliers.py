@@ -6,11 +6,12 @@ import operator
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from amaranth import Const, Mux, Signal, Value, signed
+from amaranth import Const, Mux, Value, signed
 
 from fadecore.model.fixed_point.digits import signed_digits
 
 from .coefficients import Coefficient, ConstantTable, ShiftsAndAdds
+from .discarding import new_signal
 from .inventory import Multiplier
 from .pipeline import Operand, Pipeline, constant, shape_for
 
@@ -108,7 +109,7 @@ class Multipliers:
             for time, slots in itertools.product(times, self._slots)
             if time % pipeline.interval not in slots
         )
-        wire = Signal(shape_for(low, high), name=pipeline.name(name))
+        wire = new_signal(shape_for(low, high), pipeline.name(name))
         result = Operand(wire, low, high, fraction, time + POLICY.latency)
         slots[time % pipeline.interval] = _Product(time, data, coefficient, result)
         if coefficient.is_constant:
@@ -133,8 +134,8 @@ class Multipliers:
             name, products = f"{self._name}{index}", list(slots.values())
             data = self._operand(f"{name}_data", [(p.time, p.data) for p in products])
             factor = self._operand(f"{name}_factor", [(p.time, p.coefficient) for p in products])
-            product = Signal(
-                signed(len(data) + len(factor)), name=f"{name}_product", reset_less=True
+            product = new_signal(
+                signed(len(data) + len(factor)), f"{name}_product", reset_less=True
             )
             constant_factor = factor.value if isinstance(factor, Const) else None
             self._pipeline.inventory.multipliers.append(
@@ -152,7 +153,7 @@ class Multipliers:
         shape = shape_for(min(low, -1), high)
         if low == high:
             return Const(low, shape)
-        operand = Signal(shape, name=name, reset_less=True)
+        operand = new_signal(shape, name, reset_less=True)
         if len(uses) == 1:
             chosen = pipeline.at(uses[0][1], uses[0][0])
         else:

@@ -21,6 +21,7 @@ from amaranth.lib.memory import Memory
 
 from fadecore.model.fixed_point.formats import Format
 
+from .discarding import new_signal
 from .inventory import Inventory, Rom
 
 _FLAGS_PER_GATE = 4
@@ -143,13 +144,13 @@ class Pipeline:
 
     def register(self, name: str, operand: Operand, *, reset: bool = False) -> Operand:
         """Capture `operand` at its own time. Without a reset, a DSP block can absorb it."""
-        captured = Signal(operand.shape, name=self.name(name), reset_less=not reset)
+        captured = new_signal(operand.shape, self.name(name), reset_less=not reset)
         self._load(captured, operand.value, operand.time)
         return replace(operand, value=captured, time=operand.time + 1, hold=self.interval)
 
     def register_always(self, name: str, operand: Operand) -> Operand:
         """As `register`, but loaded in every clock: it needs no enable, and holds for just one."""
-        captured = Signal(operand.shape, name=self.name(name), reset_less=True)
+        captured = new_signal(operand.shape, self.name(name), reset_less=True)
         self.inventory.register_bits += len(captured)
         self.m.d.sync += captured.eq(operand.value)
         return replace(operand, value=captured, time=operand.time + 1, hold=1)
@@ -186,7 +187,7 @@ class Pipeline:
 
     def latch(self, name: str, operand: Operand, when: Operand) -> Operand:
         """`operand` of the latest earlier token that had `when` set."""
-        latched = Signal(operand.shape, name=self.name(name), reset_less=True)
+        latched = new_signal(operand.shape, self.name(name), reset_less=True)
         self.inventory.register_bits += len(latched)
         with self.m.If(self.strobe(operand.time, when)):
             self.m.d.sync += latched.eq(operand.value)
@@ -285,7 +286,7 @@ class Pipeline:
         if steps == 1:
             return operand
         low, high = min(operand.low, 0) * steps, max(operand.high, 0) * steps
-        total = Signal(shape_for(low, high), name=self.name(name), reset_less=True)
+        total = new_signal(shape_for(low, high), self.name(name), reset_less=True)
         self.inventory.adder_bits += len(total)
         self.inventory.select_bits += len(total)
         self._load(total, Mux(self.at(first, operand.time), 0, total) + operand.value, operand.time)
@@ -319,9 +320,8 @@ class Pipeline:
 
         up = fraction - operand.fraction
         low, high = operand.low << up >> drop, operand.high << up >> drop
-        exact = Signal(
-            signed(max(drop + target.bits, len(operand.value) + up + 1)),
-            name=self.name(f"{name}_exact"),
+        exact = new_signal(
+            signed(max(drop + target.bits, len(operand.value) + up + 1)), self.name(f"{name}_exact")
         )
         self.m.d.comb += exact.eq(shifted(operand.value, up))
         code: Value = exact[drop : drop + target.bits]
@@ -345,7 +345,7 @@ class Pipeline:
 
     def named(self, name: str, operand: Operand) -> Operand:
         """The same operand on a wire with a name."""
-        wire = Signal(operand.shape, name=self.name(name))
+        wire = new_signal(operand.shape, self.name(name))
         self.m.d.comb += wire.eq(operand.value)
         return replace(operand, value=wire)
 
@@ -371,7 +371,7 @@ class Pipeline:
 
     def flag(self, name: str, event: Value) -> None:
         """Count `event` as a saturation."""
-        flag = Signal(name=self.name(name))
+        flag = new_signal(Shape(1), self.name(name))
         self.m.d.sync += flag.eq(event)
         self._saturations.append(flag)
 

@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from fadecore.hdl.blocks.counters import count, tally
 from fadecore.hdl.blocks.datapath import complex_layout, stream_of
+from fadecore.hdl.blocks.discarding import new_module
 from fadecore.hdl.blocks.flow import feed, moves
 from fadecore.hdl.blocks.inventory import Inventory, Ram
 from fadecore.hdl.blocks.pipeline import one_of
@@ -72,7 +73,7 @@ class Intake(wiring.Component):
                 "is_misled": Out(1),
             }
         )
-        self._module = m = Module()
+        self._module = m = new_module()
         takes, place, is_full = moves(self.i), Signal(bits), Signal()
         ends_row = self.is_last | is_full
         closes = takes & ends_row

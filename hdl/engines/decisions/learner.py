@@ -9,6 +9,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from fadecore.hdl.blocks.datapath import complex_layout
+from fadecore.hdl.blocks.discarding import new_module
 from fadecore.hdl.blocks.inventory import Inventory
 from fadecore.hdl.blocks.multipliers import Multipliers
 from fadecore.hdl.blocks.pipeline import Operand, Pipeline, any_in, constant, shape_for
@@ -108,7 +109,7 @@ class Learner(wiring.Component):
                 "saturated": Out(1),
             }
         )
-        self._module = m = Module()
+        self._module = m = new_module()
         self._pipeline = pipeline = self._issue(inventory)
         self._pool = Multipliers(pipeline, "multiplier", _PRODUCTS)
         token, context = self._token, self.context

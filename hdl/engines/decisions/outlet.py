@@ -7,6 +7,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from fadecore.hdl.blocks.datapath import stream_of
+from fadecore.hdl.blocks.discarding import new_module
 from fadecore.hdl.blocks.flow import feed
 from fadecore.hdl.blocks.inventory import Inventory, Ram
 from fadecore.hdl.blocks.multipliers import Multipliers
@@ -55,7 +56,7 @@ class Outlet(wiring.Component):
                 **dict.fromkeys(("has_tilt", "is_busy", "saturated"), Out(1)),
             }
         )
-        self._module = m = Module()
+        self._module = m = new_module()
         self._row = row = Signal(context_layout(design), reset_less=True)
         slot, is_giving, has_room, is_last = Signal(bits), Signal(), Signal(), Signal()
         last, gives = Signal(bits, reset_less=True), is_giving & has_room

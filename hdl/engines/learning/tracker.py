@@ -11,7 +11,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Const, Mux, Signal, Value, signed
 from amaranth.lib import data
 from amaranth.lib.wiring import Out
 
@@ -19,6 +19,7 @@ from fadecore.hdl.blocks import flow
 from fadecore.hdl.blocks.coefficients import ConstantTable, Registers
 from fadecore.hdl.blocks.counters import count
 from fadecore.hdl.blocks.datapath import complex_layout, stream_of
+from fadecore.hdl.blocks.discarding import new_module
 from fadecore.hdl.blocks.pipeline import Operand, shifted
 from fadecore.hdl.engines.microcode.float_processor import FloatProcessor
 from fadecore.hdl.engines.resonator_bank.bank import ResonatorBank
@@ -213,7 +214,7 @@ class LearningBank(ResonatorBank):
         widened = Cat(
             Cat(Const(0, routine.word_bits - bits), word.word_select(part, bits)) for part in (0, 1)
         )
-        m.submodules.solver = inner = Module()
+        m.submodules.solver = inner = new_module()
         solver = FloatProcessor(
             inner, self.inventory, routine, channels=1, starts=starts, input_word=widened
         )

@@ -7,6 +7,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fadecore.hdl.blocks.datapath import complex_layout
+from fadecore.hdl.blocks.discarding import new_module
 from fadecore.hdl.blocks.flow import feed, moves
 from fadecore.hdl.blocks.inventory import Inventory
 from fadecore.hdl.blocks.multipliers import Multipliers
@@ -49,7 +50,7 @@ class BandUnit(wiring.Component):
                 "saturated": Out(1),
             }
         )
-        self._module = m = Module()
+        self._module = m = new_module()
         valid = Signal(name="token_valid")
         self._pipeline = pipeline = Pipeline(m, valid, ticks(m, plan.band_steps), inventory)
         # The pipeline's ticks have thousands of loads, so the handshakes have a ring of their own.

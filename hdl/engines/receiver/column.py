@@ -7,6 +7,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fadecore.hdl.blocks.datapath import complex_layout
+from fadecore.hdl.blocks.discarding import new_module
 from fadecore.hdl.blocks.flow import Fifo, feed, moves
 from fadecore.hdl.blocks.inventory import Inventory, Ram
 from fadecore.hdl.blocks.multipliers import Multipliers
@@ -66,7 +67,7 @@ class ColumnUnit(wiring.Component):
                 "saturated": Out(1),
             }
         )
-        self._module = m = Module()
+        self._module = m = new_module()
         self._pipeline = pipeline = Pipeline(m, Signal(name="token_valid"), [Const(1)], inventory)
         self._walker = walker = self._make_walker()
         m.submodules.columns = self._queue = ReservedQueue(layout, plan.band_queue, inventory)

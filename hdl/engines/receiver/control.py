@@ -5,6 +5,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fadecore.hdl.blocks.datapath import stream_of
+from fadecore.hdl.blocks.discarding import new_module
 from fadecore.hdl.blocks.flow import Fifo, cut, feed, moves
 from fadecore.hdl.blocks.inventory import Inventory
 from fadecore.model.engines.receiver.fixed import FixedReceiver
@@ -46,7 +47,7 @@ class Control(wiring.Component):
                 "flags": Out(sum(Flag).bit_length()),
             }
         )
-        self._module = m = Module()
+        self._module = m = new_module()
         processor = Processor(design.program, len(Inbound), len(Outbound), inventory)
         m.submodules.processor = processor
         for port, source, sink in zip(Inbound, self.inbound, processor.inbound, strict=True):

@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from fadecore.hdl.blocks.counters import count, tally
 from fadecore.hdl.blocks.datapath import complex_layout, stream_of
+from fadecore.hdl.blocks.discarding import new_module
 from fadecore.hdl.blocks.division import divide
 from fadecore.hdl.blocks.flow import Fifo, cut, feed, moves
 from fadecore.hdl.blocks.inventory import Inventory, Ram
@@ -69,7 +70,7 @@ class Intake(wiring.Component):
                 "is_misframed": Out(1),
             }
         )
-        self._module = m = Module()
+        self._module = m = new_module()
         takes = moves(self.i)
         self._pipeline = pipeline = Pipeline(
             m, later(m, "token_valid", takes, reset=True), [Const(1)], inventory

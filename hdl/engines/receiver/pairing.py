@@ -6,6 +6,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fadecore.hdl.blocks.datapath import samples_layout
+from fadecore.hdl.blocks.discarding import new_module
 from fadecore.hdl.blocks.flow import Fifo, feed, moves
 from fadecore.hdl.blocks.inventory import Inventory
 from fadecore.hdl.blocks.pipeline import one_of
@@ -36,7 +37,7 @@ class PairingUnit(wiring.Component):
                 "o": Out(stream.Signature(paired)),
             }
         )
-        self._module = m = Module()
+        self._module = m = new_module()
         columns = dict(zip(PairingEntry._fields, entries.T, strict=True))
         m.submodules.walker = walker = Walker({}, columns, inventory)
         feed(m, self.jobs, walker.jobs)

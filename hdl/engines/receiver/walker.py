@@ -7,6 +7,7 @@ from amaranth import Cat, Module, Mux, Shape, Signal, Value, unsigned
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from fadecore.hdl.blocks.discarding import new_module
 from fadecore.hdl.blocks.flow import cut, feed
 from fadecore.hdl.blocks.inventory import Inventory
 from fadecore.hdl.blocks.queue import ReservedQueue, depth_for
@@ -53,7 +54,7 @@ class Walker(wiring.Component):
                 "resumes": In(1),
             }
         )
-        self._module = m = Module()
+        self._module = m = new_module()
         order = [*fields, *(f"list{n}" for n in range(lists)), "segments", "first", "loop", "count"]
         self._states = {
             name: Signal(name=f"at_{name}", init=name == order[0])

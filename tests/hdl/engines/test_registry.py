@@ -4,8 +4,10 @@ import contextlib
 
 import numpy as np
 import pytest
+from amaranth.hdl import Fragment
 from engine_cases import ENGINE_CASES
 
+from fadecore.hdl.core import Core, measure
 from fadecore.model.engines.registry import ENGINES
 from fadecore.sim.checks import stimulus
 from fadecore.sim.generated import GeneratedCore
@@ -20,6 +22,14 @@ def test_every_engine_has_a_case_under_its_own_name():
     designs = [designed(spec) for spec in ENGINE_CASES.values()]
     assert {type(each.reference) for each in designs} == set(ENGINES)
     assert [each.to_json()["engine"] for each in designs] == list(ENGINE_CASES)
+
+
+@pytest.mark.parametrize("engine", ENGINE_CASES)
+def test_measuring_without_statements_finds_what_the_real_logic_has(engine):
+    chosen = designed(ENGINE_CASES[engine])
+    real = Core(chosen)
+    Fragment.get(real, None)
+    assert measure(chosen) == (real.figures, real.inventory)
 
 
 @pytest.mark.icarus

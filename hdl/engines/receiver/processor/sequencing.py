@@ -16,6 +16,7 @@ from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from fadecore.hdl.blocks.discarding import new_module
 from fadecore.hdl.blocks.inventory import Inventory, Ram
 from fadecore.hdl.blocks.pipeline import Table, one_of
 from fadecore.hdl.blocks.queue import ReservedQueue, depth_for
@@ -43,7 +44,7 @@ class Processor(wiring.Component):
         super().__init__(
             {"inbound": In(stream.Signature(WORD)).array(inbound), "o": Out(stream.Signature(sent))}
         )
-        self._module, self._inventory = Module(), inventory
+        self._module, self._inventory = new_module(), inventory
         m, self._bits = self._module, (program.words - 1).bit_length()
         self._ready, self._misses = Signal(name="ready"), Signal(name="misses")
         self._next = Signal(range(len(program.instructions) + 1), name="next_instruction")
