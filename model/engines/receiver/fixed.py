@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fadecore.model.arrays import Floats, Integers, to_components
+from fadecore.model.arrays import Complexes, Floats, Integers, to_components
 from fadecore.model.channels.channel import Channel
 from fadecore.model.engines.fixed_design import FixedDesign, FixedModel, Requests
 from fadecore.model.engines.scripted import ScriptedModel
@@ -15,6 +15,7 @@ from fadecore.model.errors import InputError
 from fadecore.model.firmware.instructions import Program
 from fadecore.model.firmware.processor import Processor
 
+from .control.tuner import LEISURE_ROWS
 from .fixed_units import FixedUnits, check_widths
 from .jobs import PHASOR_BITS, ColumnField, Inbound, Outbound, Sink
 from .model import STATUS, RowModel
@@ -62,10 +63,27 @@ class FixedReceiver(FixedDesign):
         memo, shape = self.reference.memo, self.reference.shape
         if "timing" not in memo:
             width, rows = shape.row_width(0), self.reference.plan.standard.cycle
-            link, model = self.reference.link(self.reference.test_channel, width), self.model(width)
-            model.process(link.observe(link.generate(shape.lag + 3 * rows + 14)))
-            memo["timing"] = model.clocks.limits(2 * rows, width)
+            limits = []
+            for samples in self._timed_inputs(shape.lag + 3 * rows + 14, width):
+                model = self.model(width)
+                model.process(samples)
+                limits.append(model.clocks.limits(2 * rows, width))
+            memo["timing"] = Timing(*map(max, zip(*limits, strict=True)))
         return memo["timing"]
+
+    def _timed_inputs(self, rows: int, width: int) -> list[Complexes]:
+        """A calm one; and for a core that follows its channel, one whose noise keeps coming and
+        going, so that every measurement has the filters chosen and solved anew."""
+        channel, plan = self.reference.test_channel, self.reference.plan
+        link = self.reference.link(channel, width)
+        calm = link.observe(link.generate(rows))
+        if plan.choices is None or not plan.standard.is_continuous:
+            return [calm]
+        noise = np.random.default_rng(0).normal(0, channel.rms / 2, (rows, width, 2)) @ [1, 1j]
+        restless = calm.copy()
+        received = restless[..., 0] if restless.ndim > 2 else restless
+        received += noise * (np.arange(rows) // LEISURE_ROWS % 2)[:, None]
+        return [calm, restless]
 
     def model(self, channels: int | None = None) -> "FixedReceiverModel":
         return FixedReceiverModel(self, channels or self.reference.shape.row_width(0))

@@ -49,8 +49,10 @@ class Scheduler(Part):
         self._order, self._starts = integers(len(bursts)), integers(len(bursts))
         """The bursts that an output row has, from the lowest subcarrier on."""
         self.latest = self.rows = self.is_warm = self.has_stale = 0
-        self.asker = self.is_ripe = 0
-        """1 + the burst whose probes are under way, and whether it asked in an earlier row."""
+        self.asker = self.waited = 0
+        """1 + the burst whose probes are under way, and the rows since it asked."""
+        self.patience = max(1, plan.buffered_rows // 2) if self.standard.is_continuous else 1
+        """Rows until those are collected. The units work on as many while they are measured."""
 
     def step(self) -> None:
         self.ports.receive(Inbound.EVENTS, self._event)
@@ -65,7 +67,7 @@ class Scheduler(Part):
     def _row(self, width: int, is_heard: bool) -> None:
         timetable = self.timetable
         timetable.start_row()
-        self.is_ripe = self.asker
+        self.waited += 1
         phase = 0.0
         if self.has_phase:
             if is_heard:
@@ -110,19 +112,20 @@ class Scheduler(Part):
                 burst = timetable.allocations[place]
                 burst.tuner.ask(burst.new_tap)
                 self.asker = place + 1
+                self.waited = 0
 
     def _collect(self) -> None:
         if self.measures and self.asker:
             self.timetable.allocations[self.asker - 1].tuner.collect()
             self.asker = 0
             self.has_stale = 1
-            self.is_ripe = 0
 
     def _tune(self) -> None:
         timetable = self.timetable
-        is_free = not self.is_ripe
-        if self.is_ripe:
+        is_free = True
+        if self.asker and self.waited >= self.patience:
             self._collect()
+            is_free = False
         if not self.standard.is_continuous and not (is_free and self.has_stale):
             return
         self.has_stale = 0

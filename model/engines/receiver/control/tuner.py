@@ -20,7 +20,7 @@ _FIRST_LEVEL, _HIGHEST_LEVEL = 9, 15
 _POWER_MEMORY = 8
 _EAGER = 8
 """Pilot symbols after a start that are all measured."""
-_LEISURE_ROWS = 7
+LEISURE_ROWS = 7
 """From then on, the control program has the time for one in so many rows."""
 _BURST_BANDS = 2
 """The symbols of a burst whose delays are measured."""
@@ -63,7 +63,7 @@ class Tuner(Part):
         self.is_on_comb = work.plan.is_joint or self.combs == 1
         """Whether one symbol's pilots show all delays. If not, the filter along time joins them."""
         timetable = work.standard.timetable()[0]
-        self.leisure = -(-_LEISURE_ROWS * int(np.count_nonzero(timetable)) // len(timetable))
+        self.leisure = -(-LEISURE_ROWS * int(np.count_nonzero(timetable)) // len(timetable))
         self.longest = scratch.delays.choices.longest_probe
         self.pilots = self.spread = self.skipped = self.in_pairs = self.spacing = 0
         self.first_row = self.heard = self.level = self.symbols = self.turn = self.pairs = (
