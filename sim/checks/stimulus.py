@@ -12,8 +12,10 @@ from fadecore.model import Design
 from fadecore.model.arrays import Complexes, Floats, Integers, to_components
 from fadecore.model.engines.linear import LinearDesign
 from fadecore.model.engines.scripted import ScriptedDesign
+from fadecore.model.keys import Rule
 from fadecore.model.standards.script import Script
 
+SEED_RULE = Rule("the seed of the random stimulus", 0, 2**31)
 _SELF_TEST_CLOCKS, _SELF_TEST_BATCHES = 1 << 24, 128
 _SELF_TEST_BYTES = 1 << 13
 """Of plain vectors: four block RAMs of an ECP5."""

@@ -27,7 +27,7 @@ from fadecore.model.designs import Source
 from fadecore.model.keys import Rule
 from fadecore.sim.checks.budget import core_warnings
 from fadecore.sim.checks.netlist_check import check_netlist
-from fadecore.sim.checks.stimulus import golden_vectors
+from fadecore.sim.checks.stimulus import SEED_RULE, golden_vectors
 from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.simulators.base import Simulator
 from fadecore.sim.simulators.beats import patience
@@ -37,7 +37,6 @@ from fadecore.sim.support.progress import log
 
 from . import build_advice
 from .generate import core_files, folder_outputs
-from .verify import SEED_RULE
 
 FORMAT_VERSION = 1
 _CLOCK_RULE = Rule("the clock in MHz", 1, 1000)

@@ -19,6 +19,7 @@ from fadecore.model.fixed_point import ranges
 from fadecore.model.fixed_point.formats import FormatRequest
 from fadecore.model.keys import Rule
 from fadecore.model.word_lengths import choose_formats
+from fadecore.sim.checks.stimulus import SEED_RULE
 from fadecore.sim.recordings.opening import RecordingSource, open_recording
 from fadecore.sim.recordings.recording import Recording
 from fadecore.sim.support.executor import start_workers
@@ -38,7 +39,6 @@ from fadecore.sim.word_length.search import Search
 from fadecore.sim.word_length.sweeps import Sweeps, sweep
 
 from . import build_advice
-from .verify import SEED_RULE
 
 _SAMPLES_RULE = Rule("output samples scored for each candidate and scenario", 1024, 1e10)
 _PROBABILITY_RULE = Rule("the chance that one value saturates", 1e-30, 0.1)

@@ -22,13 +22,13 @@ from fadecore.sim.checks.budget import core_warnings
 from fadecore.sim.checks.long_run import plan_runs
 from fadecore.sim.checks.receiver_accuracy import UNCOMPILED
 from fadecore.sim.checks.scoreboard import gates_reset
+from fadecore.sim.checks.stimulus import SEED_RULE
 from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.simulators.base import WAVES_FILE, Simulator
 from fadecore.sim.simulators.registry import find_simulator
 from fadecore.sim.support.files import Outputs, PathLike, source_files
 from fadecore.sim.support.progress import Headway, log, report
 
-SEED_RULE = Rule("the seed of the random stimulus", 0, 2**31)
 _BENCH = "fadecore.sim.bench"
 _ROWS_RULE = Rule("input rows in each test", 1, 10**7)
 

@@ -81,6 +81,9 @@ def _draw_limit(axes: Any, results: Results) -> None:
         axes.axhline(limit, color="#777777", linestyle=":", label=None if index else "limit")
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter("{x:g}")
+    low, high = axes.get_ylim()
+    if high > 100 * low:  # decades are then enough, and each tick is slow to lay out
+        axes.minorticks_off()
 
 
 def _sweep_plot(results: Results, title: str, sweeps: Mapping[str, list[list[int]]]) -> Plot:

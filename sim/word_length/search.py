@@ -178,6 +178,8 @@ def _thin_out(area: Floats, shares: Floats) -> Integers:
     order = order[shares[order].max(axis=1) <= max(_FRONT_SHARES)]
     cell = 0.005
     while len(order) > _MOST_SOLUTIONS:
-        _, first = np.unique(np.floor(shares[order] / cell), axis=0, return_index=True)
-        order, cell = order[np.sort(first)], cell * 1.5
+        cells = np.floor(shares[order] / cell).astype(np.int16)  # these sort by radix
+        ranked = np.lexsort(cells.T)
+        is_first = np.diff(cells[ranked], axis=0, prepend=-1).any(axis=1)
+        order, cell = order[np.sort(ranked[is_first])], cell * 1.5
     return order

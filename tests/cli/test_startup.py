@@ -20,8 +20,8 @@ ADDED_BY = {
     "compare": set(),
     "reproduce": {"scipy.interpolate"},
     "generate": set(),
-    "study": {"cocotb"},
-    "verify": set(),
+    "study": set(),
+    "verify": {"cocotb"},
     "demo": set(),
     "build": {"fadecore.boards.board"},
 }
