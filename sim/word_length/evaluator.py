@@ -59,16 +59,21 @@ class Evaluator:
         self.losses: dict[Candidate, Loss | None] = {}
         self.costs: dict[Candidate, Resources] = {}
         self.computed = 0
+        self.ceiling: Floats | None = None
+        """The loss over which `measure` need not be precise, [scenario, output]."""
 
     def measure(self, stage: str, candidates: Iterable[Candidate]) -> None:
         wanted = [c for c in dict.fromkeys(candidates) if c not in self.losses]
         self.losses |= zip(wanted, self.trial(stage, wanted, 0), strict=True)
 
     def trial(self, stage: str, candidates: Sequence[Candidate], trial: int) -> list[Loss | None]:
-        jobs = [
-            (f"{s.identity} {trial}", functools.partial(measuring.measure, self.problem, s, trial))
-            for s in self.scenarios
-        ]
+        jobs: list[Job] = []
+        for index, scenario in enumerate(self.scenarios):
+            ceiling = None if trial or self.ceiling is None else self.ceiling[index]
+            task = functools.partial(
+                measuring.measure, self.problem, scenario, trial, ceiling=ceiling
+            )
+            jobs.append((f"{scenario.identity} {trial} {ceiling}", task))
         return [
             Loss(
                 np.array([result["ratio"] for result in results]),

@@ -17,6 +17,8 @@ _HOPELESS = 2.0
 """A sweep ends once the error is this many times that of ample words."""
 _INVISIBLE = 0.005
 """It starts where the closed form says that the loss is still under this share of the limit."""
+_NEAR_FLOOR = 1.01
+"""Where even ample words miss the limit, the search looks at those this close to them."""
 _LENGTHS_PER_ROUND = 3
 
 Sweep = dict[int, Candidate]
@@ -53,6 +55,7 @@ def sweep(evaluator: Evaluator, limit: Floats) -> Sweeps:
     evaluator.measure("ample words", [ample])
     floor = evaluator.losses[ample]
     assert floor is not None
+    evaluator.ceiling = np.maximum(limit, _NEAR_FLOOR * floor.upper)
 
     def alone(name: str) -> Callable[[int], Candidate]:
         return lambda bits: ample.with_lengths({name: bits})
