@@ -29,7 +29,9 @@ from .rotator import rounded
 
 _EVENT_WORDS = 512
 _DIVIDER_PRODUCTS = 6
-_DEEPEST_FIFO, _SECTION, _LEAST_SECTION = 1 << 14, 1 << 13, 16
+_DEEPEST_FIFO, _LEAST_HEAD = 1 << 12, 16
+_SECTIONS = (1 << 13, 1 << 12, 1 << 11)
+"""Depths at which block RAMs lie side by side, and so need no multiplexer."""
 
 
 def side_inputs(design: FixedReceiver) -> dict[str, wiring.Member]:
@@ -41,7 +43,7 @@ def side_inputs(design: FixedReceiver) -> dict[str, wiring.Member]:
 
 
 class Intake(wiring.Component):
-    """Takes an element in every clock while the data FIFO and the row buffer have room.
+    """Takes a row's elements in consecutive clocks while the data FIFO and row buffer have room.
 
     Ports:
         i, is_last: the elements, and `tlast`. Only a core with ragged rows heeds that.
@@ -86,12 +88,13 @@ class Intake(wiring.Component):
             delayed.payload.eq(Cat(part.value for part in element)),
         ]
         ends_row = self._frame()
-        closes, rows = takes & ends_row, self._plan.buffered_rows
+        # A clock's pause after each row keeps the counters out of the handshake's path.
+        closed, rows = later(m, "closed", takes & ends_row, reset=True), self._plan.buffered_rows
         has_row = tally(
-            m, "free_rows", limit=rows, initial=rows, increment=self.releases, decrement=closes
+            m, "free_rows", limit=rows, initial=rows, increment=self.releases, decrement=closed
         )
         is_held = Signal()
-        may_take = delayed.has_room & events.has_room & has_row & ~is_held
+        may_take = delayed.has_room & events.has_room & has_row & ~is_held & ~closed
         if self._plan.divides:
             column = self._divided(element, may_take)
         else:
@@ -99,30 +102,33 @@ class Intake(wiring.Component):
             column = self._converted(element)
 
         is_stored, word = self._store(column, pipeline.entering(later(m, "ends_row", ends_row)))
-        tells = Const(0)
+        tells = Signal(name="tells")
         if design.shape.settings:
             m.d.sync += is_held.eq(self.config.valid)
             is_closing = tally(
-                m, "closing", limit=rows, initial=0, increment=closes, decrement=is_stored
+                m, "closing", limit=rows, initial=0, increment=closed, decrement=is_stored
             )
-            tells = self.config.valid & is_held & ~is_closing & events.has_room
+            is_clear = is_held & ~closed & ~is_closing & events.has_room
+            m.d.sync += tells.eq(self.config.valid & is_clear & ~tells)
             word = Mux(is_stored, word, self._setting(tells))
         m.d.sync += [events.push.eq(is_stored | tells), events.payload.eq(word)]
-        m.d.comb += [events.reserve.eq(closes | tells), self.saturated.eq(pipeline.finish())]
+        m.d.comb += [events.reserve.eq(closed | tells), self.saturated.eq(pipeline.finish())]
 
     def elaborate(self, platform: object) -> Module:
         return self._module
 
     def _data_fifo(self) -> ReservedQueue:
-        """Returns its head. A very deep one is a chain, so that no address crosses the chip."""
+        """Returns its head. A deep one is a chain, so that no address crosses the chip."""
         m, inventory, words = self._module, self._pipeline.inventory, self._plan.data_words
-        sections, layout = (words - 1) // _SECTION * (words > _DEEPEST_FIFO), self.i.payload.shape()
-        first = max(words - sections * _SECTION, _LEAST_SECTION) if sections else words
+        layout, depths = self.i.payload.shape(), list[int]()
+        for depth in _SECTIONS if words > _DEEPEST_FIFO else ():
+            depths += [depth] * ((words - sum(depths)) // depth)
+        first = max(words - sum(depths), _LEAST_HEAD)
         m.submodules.data = head = ReservedQueue(layout, first, inventory)
         source = head.o
-        for number in range(sections):
-            m.submodules[f"data{number + 1}"] = section = Fifo(layout, _SECTION, inventory)
-            feed(m, cut(m, f"link{number + 1}", source, inventory), section.i)
+        for number, depth in enumerate(depths, 1):
+            m.submodules[f"data{number}"] = section = Fifo(layout, depth, inventory)
+            feed(m, cut(m, f"link{number}", source, inventory), section.i)
             source = section.o
         feed(m, source, self.data)
         return head
