@@ -175,7 +175,8 @@ def test_pairs_are_combined_and_equalised() -> None:
 
 def test_a_chain_of_fifos_keeps_the_data_in_order(fixed: FixedReceiver, monkeypatch) -> None:
     monkeypatch.setattr(intake, "_DEEPEST_FIFO", 0)
-    monkeypatch.setattr(intake, "_SECTION", fixed.reference.plan.data_words // 2 - 1)
+    words = fixed.reference.plan.data_words
+    monkeypatch.setattr(intake, "_SECTIONS", (words // 2 + 1, words // 4))
     unit, elements = Intake(fixed, Inventory()), [[n, -n] for n in range(_WIDTH)]
     sink = (unit.data, unit.data.payload, _WIDTH)
     assert _collect(unit, [_source(unit.i, elements, 0)], [sink]) == [elements]
