@@ -30,7 +30,7 @@ def new_module() -> Module:
     """While `discarding`, one that keeps no statements: checking them takes a third of the time."""
     module = Module()
     if _is_discarding.get():
-        module.d = _Nowhere()  # type: ignore[assignment]
+        module.d = _Nowhere()
     return module
 
 
