@@ -50,6 +50,8 @@ def _stand_in(width: int, is_signed: bool) -> Signal:
 def discarding() -> Iterator[None]:
     """Frees the logic that the block has built and let go of, without Amaranth's warnings.
 
+    None of it may be kept: its modules have no statements.
+
     With the collector paused, all of it is still in the youngest generation, which is quick to
     sweep. A sweep ages what it leaves, so only the outermost of nested blocks makes one.
     """

@@ -19,13 +19,10 @@ def build_within(design: FixedDesign, hardware: Hardware, spare: int | None = No
     raises an InputError if the former take too many. `spare` sets that rest outright.
     """
     channels, clocks, most = hardware.channels, hardware.clocks_per_sample, hardware.max_multipliers
-    if most is None or spare is not None:
-        return build_engine(design, channels, clocks, spare)
-    with discarding():
-        engine = _within(design, channels, clocks, most)
-        if engine is None:
-            raise InputError(_refusal(design, channels, clocks, most))
-    return engine
+    if most is not None and spare is None:
+        with discarding():  # the trials have no statements, so the chosen one is built anew
+            spare = _spare_within(design, channels, clocks, most)
+    return build_engine(design, channels, clocks, spare)
 
 
 def _fewest_multipliers(design: FixedDesign, channels: int, clocks_per_sample: int) -> int:
@@ -34,16 +31,18 @@ def _fewest_multipliers(design: FixedDesign, channels: int, clocks_per_sample: i
     return min(engine.figures.multipliers for engine in engines)
 
 
-def _within(design: FixedDesign, channels: int, clocks: int, most: int) -> Datapath | None:
-    if most and (usual := build_engine(design, channels, clocks)).figures.multipliers <= most:
-        return usual
-    leanest = build_engine(design, channels, clocks, 0)
-    spare = most - leanest.figures.multipliers
-    if spare <= 0:
-        return None if spare else leanest
+def _spare_within(design: FixedDesign, channels: int, clocks: int, most: int) -> int | None:
+    """None if the usual engine takes no more than `most`."""
+
+    def multipliers(spare: int | None) -> int:
+        return build_engine(design, channels, clocks, spare).figures.multipliers
+
+    if most and multipliers(None) <= most:
+        return None
+    if (spare := most - multipliers(0)) < 0:
+        raise InputError(_refusal(design, channels, clocks, most))
     # A part that follows the bank's pace may need more if the bank changes its own.
-    engine = build_engine(design, channels, clocks, spare)
-    return engine if engine.figures.multipliers <= most else leanest
+    return spare if spare and multipliers(spare) <= most else 0
 
 
 def _refusal(design: FixedDesign, channels: int, clocks: int, most: int) -> str:
