@@ -60,6 +60,8 @@ def _read(path: Path) -> Mapping[str, Any]:
     try:
         table = json.loads(text, object_pairs_hook=_once) if is_json else tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
+        if path.suffix.lower() == ".json":
+            raise InputError(f"{name} is not valid JSON: remove all before its first {{") from None
         raise InputError(f"{name} is not valid TOML: {error}{typing_hint(text, error)}") from None
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

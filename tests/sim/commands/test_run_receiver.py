@@ -107,6 +107,12 @@ def test_bad_settings_are_refused_by_file_and_key(text, message, tmp_path):
         run_cell(settings=tmp_path / "cell.toml")
 
 
+def test_json_behind_a_comment_is_not_called_toml(tmp_path):
+    (tmp_path / "cell.json").write_text('// mine\n{"cell_id": 1}')
+    with pytest.raises(InputError, match="not valid JSON: remove all before"):
+        run_cell(settings=tmp_path / "cell.json")
+
+
 def test_settings_go_with_a_standard_and_are_never_overwritten(tmp_path):
     with pytest.raises(InputError, match="give --settings"):
         run_cell(settings=None)
