@@ -1,5 +1,7 @@
 """An engine within `hardware.max_multipliers`."""
 
+import functools
+
 from fadecore.hdl.blocks.datapath import Datapath
 from fadecore.hdl.blocks.discarding import discarding
 from fadecore.model import InputError
@@ -25,18 +27,18 @@ def build_within(design: FixedDesign, hardware: Hardware, spare: int | None = No
     return build_engine(design, channels, clocks, spare)
 
 
+def _multipliers(design: FixedDesign, channels: int, clocks: int, spare: int | None) -> int:
+    return build_engine(design, channels, clocks, spare).figures.multipliers
+
+
 def _fewest_multipliers(design: FixedDesign, channels: int, clocks_per_sample: int) -> int:
     """The lowest `max_multipliers` that can be met."""
-    engines = (build_engine(design, channels, clocks_per_sample, spare) for spare in (None, 0))
-    return min(engine.figures.multipliers for engine in engines)
+    return min(_multipliers(design, channels, clocks_per_sample, spare) for spare in (None, 0))
 
 
 def _spare_within(design: FixedDesign, channels: int, clocks: int, most: int) -> int | None:
     """None if the usual engine takes no more than `most`."""
-
-    def multipliers(spare: int | None) -> int:
-        return build_engine(design, channels, clocks, spare).figures.multipliers
-
+    multipliers = functools.partial(_multipliers, design, channels, clocks)
     if most and multipliers(None) <= most:
         return None
     if (spare := most - multipliers(0)) < 0:
