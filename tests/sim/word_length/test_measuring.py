@@ -47,3 +47,14 @@ def test_the_loss_on_a_recording_is_the_predicted_one_at_any_level():
     rounding = (16 / 2**8) ** 2 / 6  # the format spans 16 times the rms
     exact_db = chosen.predicted_error()["estimate"].float_db
     assert db(result["ratio"][0] - 1) == pytest.approx(db(rounding) - exact_db, abs=0.2)
+
+
+def test_only_a_candidate_far_over_the_ceiling_leaves_early():
+    problem = Problem(designed(small_tracker_spec()), False, {})
+    scenario = Synthetic("own", problem.start.spec.channel, 1 << 17, 0)
+    candidates = [problem.ample(), problem.ample().with_lengths({"estimate": 6})]
+    whole = measure(problem, scenario, 0, candidates)
+    ample, short = measure(problem, scenario, 0, candidates, np.full(2, 1.02))
+    assert ample == whole[0]
+    assert short["margin"][0] > whole[1]["margin"][0]
+    assert short["ratio"][0] == pytest.approx(whole[1]["ratio"][0], abs=2 * short["margin"][0])
