@@ -1,6 +1,7 @@
 """The soak's own machinery: it finds faults, and it resumes."""
 
 import dataclasses
+import itertools
 import tomllib
 
 import pytest
@@ -12,7 +13,7 @@ from fadecore.sim.simulators.rtl import RtlModel
 
 from soak import __main__ as soak
 from soak.draws import Draw
-from soak.families import FAMILIES
+from soak.families import FAMILIES, turns
 
 
 def test_every_family_draws_specs_that_parse_and_every_kind_is_drawn():
@@ -29,6 +30,12 @@ def test_every_family_draws_specs_that_parse_and_every_kind_is_drawn():
         assert parsed, name
         kinds |= {spec.estimator.kind for spec in parsed}
     assert kinds >= set(DESIGNERS)
+
+
+def test_a_slow_family_takes_fewer_turns_and_skips_none_of_its_cases():
+    taken = list(itertools.islice(turns(["hold", "lte"]), 18))
+    assert [n for name, n in taken if name == "hold"] == list(range(15))
+    assert [n for name, n in taken if name == "lte"] == list(range(3))
 
 
 @pytest.fixture

@@ -23,7 +23,7 @@ from fadecore.sim.support.executor import start_workers
 from fadecore.sim.support.journal import Journal
 
 from .cases import Case, run_case
-from .families import FAMILIES
+from .families import FAMILIES, turns
 
 _CLOCKS_PER_SAMPLE = 4
 """Of its share of the samples, for each case. Fast cores thus make up for slow ones."""
@@ -62,7 +62,7 @@ def source_version() -> str:
 def soak(options: argparse.Namespace) -> Results:
     """The results of all the cases so far, from the journal where it has them."""
     families = list(dict.fromkeys(options.family or FAMILIES))
-    cases = (Case(options.seed, name, n) for n in itertools.count() for name in families)
+    cases = (Case(options.seed, *turn) for turn in turns(families))
     clocks = -(-_CLOCKS_PER_SAMPLE * options.samples // options.specs)
     journal, version = Journal(options.folder / "journal.jsonl"), source_version()
     results: Results = {}

@@ -5,7 +5,8 @@ has one by itself. The specs of the other families stay the same, and so do thei
 """
 
 import functools
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from fadecore.model.designers.registry import DESIGNERS
@@ -15,6 +16,8 @@ from .draws import Draw, Table
 Family = Callable[[Draw], Table]
 
 _ADAPTIVE = ("linear-predictor", "sinusoid-kalman")
+ROUNDS_PER_TURN = dict.fromkeys(("pattern", "lte", "nr", "dvb-t", "wifi"), 5)
+"""For the families whose cases take ten times as long as the others."""
 
 
 def _estimator(draw: Draw, kind: str, **given: Any) -> Table:
@@ -92,3 +95,12 @@ FAMILIES: dict[str, Family] = {
     **{name: functools.partial(standard, name) for name in ("lte", "nr", "dvb-t")},
     "wifi": wifi,
 }
+
+
+def turns(families: Sequence[str]) -> Iterator[tuple[str, int]]:
+    """Each case's family, and its number within that family, without end."""
+    for round_ in itertools.count():
+        for name in families:
+            number, waited = divmod(round_, ROUNDS_PER_TURN.get(name, 1))
+            if not waited:
+                yield name, number
