@@ -25,7 +25,7 @@ from fadecore.sim.support.journal import Journal
 from .cases import Case, run_case
 from .families import FAMILIES, turns
 
-_CLOCKS_PER_SAMPLE = 4
+_CLOCKS_PER_SAMPLE = 3
 """Of its share of the samples, for each case. Fast cores thus make up for slow ones."""
 _CASES_PER_WORKER = 16
 """At a time. Between those lots, the targets are checked."""
