@@ -28,7 +28,7 @@ from fadecore.sim.support.journal import Journal
 from fadecore.sim.support.progress import log
 from fadecore.sim.word_length import measuring, replay
 from fadecore.sim.word_length.analysis import analyse
-from fadecore.sim.word_length.evaluator import Evaluator, Loss
+from fadecore.sim.word_length.evaluator import Evaluator, Job, Loss
 from fadecore.sim.word_length.limits import error_limits
 from fadecore.sim.word_length.multiplier_front import multiplier_front, with_digit_loss
 from fadecore.sim.word_length.problem import Candidate, Problem, with_formats
@@ -36,14 +36,12 @@ from fadecore.sim.word_length.report import points_csv, report_html
 from fadecore.sim.word_length.results import summarise
 from fadecore.sim.word_length.scenarios import Recorded, Scenario, Synthetic, usual_samples
 from fadecore.sim.word_length.search import Search
-from fadecore.sim.word_length.sweeps import Sweeps, sweep
+from fadecore.sim.word_length.sweeps import CLOSE_ENOUGH, Sweeps, sweep
 
 from . import build_advice
 
 _SAMPLES_RULE = Rule("output samples scored for each candidate and scenario", 1024, 1e10)
 _PROBABILITY_RULE = Rule("the chance that one value saturates", 1e-30, 0.1)
-_CLOSE_ENOUGH = 10 ** (0.02 / 10)
-"""Where the limit cannot be met, the result comes this close to the best that can be had."""
 _MOST_TRIALS = 6
 _REPORTS = ("report.html", "study.json", "points.csv")
 
@@ -110,28 +108,32 @@ def study(
         log.info("sweeping word lengths")
         sweeps = sweep(evaluator, limit)
         log.info("searching for the cheapest design")
-        winner, confirmation = _confirmed_winner(evaluator, sweeps, limit)
+        accounts: list[Job] = [
+            ("analysis", functools.partial(analyse, problem)),
+            (f"front {target!r}", functools.partial(multiplier_front, problem, target)),
+        ]
+        winner, confirmation = _confirmed_winner(evaluator, sweeps, limit, accounts)
         search = Search(evaluator, sweeps, limit)
         uniform = search.best_uniform()
         evaluator.price("costs", [uniform or winner])
-        job = ("analysis", functools.partial(analyse, problem))
-        trade = (f"front {target!r}", functools.partial(multiplier_front, problem, target))
-        ((analysis, front),) = evaluator.results("analysis", [job, trade], [winner])
+        ((analysis, front),) = evaluator.results("analysis", accounts, [winner])
 
-    met = search.is_within(winner) and bool(np.all(confirmation.upper <= limit))
-    results = summarise(
-        evaluator,
-        sweeps,
-        limit,
-        met=met,
-        winner=winner,
-        uniform=uniform,
-        confirmation=confirmation,
-        analysis=analysis,
-        multiplier_front=front,
-    )
+        met = search.is_within(winner) and bool(np.all(confirmation.upper <= limit))
+        results = summarise(
+            evaluator,
+            sweeps,
+            limit,
+            met=met,
+            winner=winner,
+            uniform=uniform,
+            confirmation=confirmation,
+            analysis=analysis,
+            multiplier_front=front,
+        )
+        page = report_html(results, pool) if place else ""
+
     chosen = problem.design(winner)
-    files = _write(outputs, place, chosen, results) if place else []
+    files = _write(outputs, place, chosen, results, page) if place else []
     too_large = build_advice.overfull(chosen, target, evaluator.costs[winner], is_studied=True)
     warnings += [f"by the cost model, {too_large}"] if too_large else []
     return Study(met, chosen, results, files, evaluator.computed, warnings)
@@ -196,18 +198,21 @@ def _scenarios(
 
 
 def _confirmed_winner(
-    evaluator: Evaluator, sweeps: Sweeps, limit: Floats
+    evaluator: Evaluator, sweeps: Sweeps, limit: Floats, accounts: list[Job]
 ) -> tuple[Candidate, Loss]:
-    """The search may pick a lucky candidate, so each winner is tried again on unseen samples."""
+    """The search may pick a lucky candidate, so each winner is tried again on unseen samples.
+
+    The first usually holds, so idle workers start on its `accounts` meanwhile.
+    """
     floor = evaluator.losses[sweeps.ample]
     assert floor is not None
-    goal = np.where(floor.upper <= limit, limit, floor.upper * _CLOSE_ENOUGH)
+    goal = np.where(floor.upper <= limit, limit, floor.upper * CLOSE_ENOUGH)
     working = goal
     for trial in range(1, _MOST_TRIALS + 1):
         winner = (
             Search(evaluator, sweeps, working).cheapest() if trial < _MOST_TRIALS else sweeps.ample
         )
-        (confirmation,) = evaluator.trial("confirming", [winner], trial)
+        (confirmation,) = evaluator.trial("confirming", [winner], trial, accounts * (trial == 1))
         searched = evaluator.losses[winner]
         assert confirmation is not None
         assert searched is not None
@@ -221,7 +226,9 @@ def _confirmed_winner(
     raise AssertionError("the last trial is of ample words, and always ends the search")
 
 
-def _write(outputs: Outputs, folder: Path, chosen: Design, results: dict[str, Any]) -> list[Path]:
+def _write(
+    outputs: Outputs, folder: Path, chosen: Design, results: dict[str, Any], page: str
+) -> list[Path]:
     names = ["spec.toml", "closest.toml"]
     spec_name, outdated = names if results["met"] else names[::-1]
     verdict = "the cheapest that keep" if results["met"] else "the closest to, but NOT within,"
@@ -231,7 +238,7 @@ def _write(outputs: Outputs, folder: Path, chosen: Design, results: dict[str, An
         for name, entry in table["formats"].items()
     }
     comment = f"# From `fadecore study`: these word lengths are {verdict} its limit.\n"
-    texts = (report_html(results), json.dumps(results, indent=1) + "\n", points_csv(results))
+    texts = (page, json.dumps(results, indent=1) + "\n", points_csv(results))
     files = {spec_name: comment + tomli_w.dumps(table), **dict(zip(_REPORTS, texts, strict=True))}
     with outputs:
         for name, text in files.items():

@@ -1,6 +1,7 @@
 """Where independent tasks run: in this process, on the local cores, or on a Dask cluster."""
 
 import contextlib
+import gc
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from typing import TypeVar
@@ -81,17 +82,18 @@ def start_workers(workers: int | None = None, scheduler: str | None = None) -> I
         yield Workers(None, 1)
         return
     # Unlike multiprocessing, loky does not run the user's script again in each worker.
-    pool = loky.ProcessPoolExecutor(count, timeout=60, initializer=_leave_interrupts_to_the_parent)
+    pool = loky.ProcessPoolExecutor(count, timeout=60, initializer=_set_up_worker)
     try:
         yield Workers(pool, count)
     finally:
         pool.shutdown(kill_workers=True)
 
 
-def _leave_interrupts_to_the_parent() -> None:
+def _set_up_worker() -> None:
     import signal
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent deals with it
+    gc.set_threshold(50_000)
 
 
 @contextlib.contextmanager

@@ -66,7 +66,10 @@ class Evaluator:
         wanted = [c for c in dict.fromkeys(candidates) if c not in self.losses]
         self.losses |= zip(wanted, self.trial(stage, wanted, 0), strict=True)
 
-    def trial(self, stage: str, candidates: Sequence[Candidate], trial: int) -> list[Loss | None]:
+    def trial(
+        self, stage: str, candidates: Sequence[Candidate], trial: int, beside: Sequence[Job] = ()
+    ) -> list[Loss | None]:
+        """The jobs `beside` run at the same time, and `results` then has theirs at once."""
         jobs: list[Job] = []
         for index, scenario in enumerate(self.scenarios):
             ceiling = None if trial or self.ceiling is None else self.ceiling[index]
@@ -74,6 +77,7 @@ class Evaluator:
                 measuring.measure, self.problem, scenario, trial, ceiling=ceiling
             )
             jobs.append((f"{scenario.identity} {trial} {ceiling}", task))
+        found = [each[: len(jobs)] for each in self.results(stage, [*jobs, *beside], candidates)]
         return [
             Loss(
                 np.array([result["ratio"] for result in results]),
@@ -82,7 +86,7 @@ class Evaluator:
             )
             if results[0]
             else None
-            for results in self.results(stage, jobs, candidates)
+            for results in found
         ]
 
     def price(self, stage: str, candidates: Iterable[Candidate]) -> None:

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from fadecore.boards.synthesis.families import FAMILIES, Resources
 from fadecore.sim.render import render
 from fadecore.sim.reports.plots import COLOURS, Plot
+from fadecore.sim.support.executor import Workers
 
 _LEAST_SHOWN_DB = 1e-3
 _LEAST_PLOTTED_DSPS = 8
@@ -48,7 +50,7 @@ def points_csv(results: Results) -> str:
     return text.getvalue()
 
 
-def report_html(results: Results) -> str:
+def report_html(results: Results, workers: Workers) -> str:
     by_signal, signals = results["sweeps"]["by_signal"], results["signals"]
     is_coefficient = {name: signal["role"] == "coefficient" for name, signal in signals.items()}
     groups = {
@@ -56,16 +58,19 @@ def report_html(results: Results) -> str:
         "One data signal at a time": {n: s for n, s in by_signal.items() if not is_coefficient[n]},
         "One coefficient set at a time": {n: s for n, s in by_signal.items() if is_coefficient[n]},
     }
-    plots = [_sweep_plot(results, title, sweeps) for title, sweeps in groups.items() if sweeps]
+    drawers = [_multiplier_plot, _budget_plot, _front_plot]
+    tasks = [partial(drawer, results) for drawer in drawers]
+    tasks += [partial(_sweep_plot, results, *group) for group in groups.items() if group[1]]
+    multiplier_plot, budget_plot, *plots = workers.gather(tasks, "drawing", "plots")
     return render(
         "study.html.j2",
         results=results,
         family=FAMILIES[results["family"]],
         winner=results["points"][results["winner"]],
         uniform=None if results["uniform"] is None else results["points"][results["uniform"]],
-        plots=[_front_plot(results), *plots],
-        multiplier_plot=_multiplier_plot(results),
-        budget_plot=results["analysis"]["noise_budget"] and _budget_plot(results),
+        plots=plots,
+        multiplier_plot=multiplier_plot,
+        budget_plot=budget_plot,
     )
 
 
@@ -132,8 +137,9 @@ def _multiplier_plot(results: Results) -> Plot | None:
     return plot
 
 
-def _budget_plot(results: Results) -> Plot:
-    budget = results["analysis"]["noise_budget"]
+def _budget_plot(results: Results) -> Plot | None:
+    if not (budget := results["analysis"]["noise_budget"]):
+        return None
     outputs, places = list(budget["input"]), np.arange(len(budget))
     plot = Plot("Noise budget", "", "added error, % of floating point's")
     with plot.drawing(width=10.6, height=3.0) as axes:

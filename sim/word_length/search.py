@@ -22,6 +22,10 @@ _FEWEST_OPTIONS = 3
 _MOST_SOLUTIONS = 20_000
 _PER_ROUND = 12
 _MOST_ROUNDS = 8
+_OUTER_ROLES = ("input", "output")
+"""Their rounding noise adds to that of the other words, whatever those are."""
+_DOUBT = 0.15
+"""The share of the allowed loss by which such a sum may be off."""
 
 
 class _Solutions(NamedTuple):
@@ -39,10 +43,13 @@ class Search:
     def __init__(self, evaluator: Evaluator, sweeps: Sweeps, limit: Floats) -> None:
         self._evaluator, self._sweeps, self._limit = evaluator, sweeps, limit
         self._names = evaluator.problem.open_names
+        floor = evaluator.losses[sweeps.ample]
+        assert floor is not None
+        self._floor, self._room = floor, np.maximum(limit - floor.upper, 1e-9)
 
     def is_within(self, candidate: Candidate) -> bool:
-        """Whether the whole confidence interval is, on every output and in every scenario."""
-        loss = self._evaluator.losses[candidate]
+        """Whether its whole confidence interval was measured so, in every output and scenario."""
+        loss = self._evaluator.losses.get(candidate)
         return loss is not None and bool(np.all(loss.upper <= self._limit))
 
     def best_uniform(self) -> Candidate | None:
@@ -76,7 +83,7 @@ class Search:
                 for n in self._names
                 if self._may_shorten(options[n], best.lengths[n])
             ]
-            self._evaluate(nearby, price_all=False)
+            self._evaluate([c for c in nearby if self._has_chance(c, best)], price_all=False)
             stale_rounds = (
                 stale_rounds + 1 if evaluator.area(self._best()) >= evaluator.area(best) else 0
             )
@@ -90,6 +97,30 @@ class Search:
         """False if the sweep has shown that one bit less would use up the limit by itself."""
         return bits - 1 in choices and choices[bits - 1].max() < 1.2
 
+    def _has_chance(self, candidate: Candidate, best: Candidate) -> bool:
+        """False if others that differ in their outer words alone have shown that it will fail."""
+        signals, losses = self._evaluator.problem.start.reference.quantities, self._evaluator.losses
+        outer = [name for name in self._names if signals[name].role in _OUTER_ROLES]
+        own = {name: candidate.lengths[name] for name in outer}
+
+        def outer_shares(each: Candidate) -> Floats | None:
+            alone = [self._sweeps.by_signal[name].get(each.lengths[name]) for name in outer]
+            if None in alone:
+                return None
+            return sum(map(self._shares, filter(None, alone)), np.zeros(self._limit.size))
+
+        held, added = losses[best], outer_shares(candidate)
+        if held is None or added is None:
+            return True
+        allowed = 1 + _DOUBT - ((held.margin - self._floor.margin) / self._room).ravel()
+        verdicts = [
+            np.all(self._shares(other) - removed + added <= allowed)
+            for other, loss in losses.items()
+            if loss and other.with_lengths(own) == candidate
+            if (removed := outer_shares(other)) is not None
+        ]
+        return any(verdicts or [True])
+
     def _evaluate(self, candidates: list[Candidate], *, price_all: bool) -> None:
         evaluator = self._evaluator
         evaluator.measure("search", candidates)
@@ -98,7 +129,7 @@ class Search:
 
     def _best(self) -> Candidate:
         evaluator = self._evaluator
-        within = [c for c in evaluator.costs if c in evaluator.losses and self.is_within(c)]
+        within = [c for c in evaluator.costs if self.is_within(c)]
         return min(
             within or [self._sweeps.ample],
             key=lambda c: (evaluator.area(c), sum(c.lengths.values())),
@@ -106,11 +137,9 @@ class Search:
 
     def _shares(self, candidate: Candidate) -> Floats:
         """What `candidate` loses beyond ample words, over the room that those leave."""
-        floor, loss = (self._evaluator.losses[c] for c in (self._sweeps.ample, candidate))
-        assert floor is not None
+        loss = self._evaluator.losses[candidate]
         assert loss is not None
-        room = np.maximum(self._limit - floor.upper, 1e-9)
-        return np.maximum((loss.ratio - floor.ratio) / room, 0).ravel()
+        return np.maximum((loss.ratio - self._floor.ratio) / self._room, 0).ravel()
 
     def _options(self) -> dict[str, dict[int, Floats]]:
         """For each open signal, the lengths worth considering, with their shares of the loss."""

@@ -17,8 +17,9 @@ _HOPELESS = 2.0
 """A sweep ends once the error is this many times that of ample words."""
 _INVISIBLE = 0.005
 """It starts where the closed form says that the loss is still under this share of the limit."""
-_NEAR_FLOOR = 1.01
-"""Where even ample words miss the limit, the search looks at those this close to them."""
+CLOSE_ENOUGH = 10 ** (0.02 / 10)
+"""Where even ample words miss the limit, the result comes this close to them. Candidates are
+measured in full up to twice as far."""
 _LENGTHS_PER_ROUND = 3
 
 Sweep = dict[int, Candidate]
@@ -52,10 +53,6 @@ def sweep(evaluator: Evaluator, limit: Floats) -> Sweeps:
     """Shorten words until the error is hopeless, and well over `limit` times floating point's."""
     problem = evaluator.problem
     ample, own_rounding = problem.ample(), problem.start.spec.rounding or DEFAULT_ROUNDING
-    evaluator.measure("ample words", [ample])
-    floor = evaluator.losses[ample]
-    assert floor is not None
-    evaluator.ceiling = np.maximum(limit, _NEAR_FLOOR * floor.upper)
 
     def alone(name: str) -> Callable[[int], Candidate]:
         return lambda bits: ample.with_lengths({name: bits})
@@ -73,6 +70,12 @@ def sweep(evaluator: Evaluator, limit: Floats) -> Sweeps:
         makers |= {rounding: (together(rounding), longest) for rounding in ROUNDINGS}
     found: dict[str, Sweep] = {name: {} for name in makers}
     makers = {n: (make, _start(evaluator, make, bits, limit)) for n, (make, bits) in makers.items()}
+
+    # Only now, so that the closed forms are worked out while the workers start.
+    evaluator.measure("ample words", [ample])
+    floor = evaluator.losses[ample]
+    assert floor is not None
+    evaluator.ceiling = np.maximum(limit, CLOSE_ENOUGH**2 * floor.upper)
     while makers:
         rounds = {
             name: {

@@ -22,6 +22,7 @@ from fadecore.sim.word_length.analysis import analyse
 from fadecore.sim.word_length.evaluator import Evaluator
 from fadecore.sim.word_length.problem import Problem
 from fadecore.sim.word_length.scenarios import Synthetic
+from fadecore.sim.word_length.search import Search
 
 from support import (
     EXAMPLES,
@@ -413,3 +414,16 @@ def test_a_study_without_multipliers_keeps_its_limit_and_plots_the_front(tmp_pat
 def test_a_study_refuses_at_once_a_core_that_needs_more_multipliers():
     with pytest.raises(InputError, match="max_multipliers is 0, but this core needs 8"):
         study(spline_spec(hardware={"max_multipliers": 0}), **QUICK)
+
+
+@pytest.mark.slow
+def test_leaving_out_what_will_fail_saves_simulations_and_not_the_winner(monkeypatch):
+    def cost_and_work():
+        found = study(EXAMPLES / "tracker.toml", max_loss_db=0.1, samples=1 << 17, workers=1)
+        return found.results["points"][found.results["winner"]]["cost"]["area"], found.computed
+
+    cost, work = cost_and_work()
+    monkeypatch.setattr(Search, "_has_chance", lambda *_: True)
+    thorough_cost, thorough_work = cost_and_work()
+    assert cost <= 1.002 * thorough_cost
+    assert work < 0.9 * thorough_work
