@@ -1,6 +1,7 @@
 import subprocess
 
 import pytest
+from receiver_specs import LTE
 
 from fadecore.sim import generate
 
@@ -66,3 +67,25 @@ def test_the_bench_sees_a_side_stream_that_is_ready_during_a_reset(tmp_path):
     core = tmp_path / "dut.v"
     core.write_text(ungated("s_axis_pilot_tready")(core.read_text()))
     assert "during a reset" in simulate(tmp_path, tmp_path)[1]
+
+
+@pytest.mark.slow
+def test_the_bench_of_a_receiver_passes_and_sees_its_own_kinds_of_fault(tmp_path):
+    generate(LTE, tmp_path)
+    assert simulate(tmp_path, tmp_path)[1].startswith("PASS")
+    faults = [
+        (
+            "dut.v",
+            lambda text: text.replace("(m_axis_status_tvalid)", "()", 1),
+            "status is unknown",
+        ),
+        ("dut.v", lambda text: text.replace("(settings_error)", "()", 1), "settings_error is set"),
+        ("dut_input.hex", lambda text: text.replace("\n0", "\n8"), "no valid tag"),
+    ]
+    for name, damage, reason in faults:
+        whole = (tmp_path / name).read_text()
+        (tmp_path / name).write_text(damage(whole))
+        status, output = simulate(tmp_path, tmp_path)
+        assert status != 0
+        assert reason in output
+        (tmp_path / name).write_text(whole)
