@@ -65,11 +65,12 @@ class _Player(wiring.Component):
         padded = np.zeros((rows, 1 << len(column), 1 << len(in_beat)), np.uint8)
         padded[:, :columns, :size] = self._vectors
         m.submodules.rom = rom = Memory(shape=8, depth=padded.size, init=padded.ravel().tolist())
-        # After `moved`, the address, the ROM and `fetched` take a clock each; one is to spare.
+        # After `moved`, the address, the ROM and two registers take a clock each. The first may
+        # become the RAM's own, and the second then ends its long wire.
         port, fetching = rom.read_port(), Signal(4, init=1)
         m.d.comb += port.addr.eq(Cat(in_beat, column, row.value))
-        fetched = Signal(8, reset_less=True)
-        m.d.sync += [fetched.eq(port.data), fetching.eq(Cat(moved, fetching[:-1]))]
+        word, fetched = Signal(8, reset_less=True), Signal(8, reset_less=True)
+        m.d.sync += [word.eq(port.data), fetched.eq(word), fetching.eq(Cat(moved, fetching[:-1]))]
         m.d.comb += self.o.payload.eq(fetched)
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(0)

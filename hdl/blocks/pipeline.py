@@ -98,6 +98,11 @@ def shifted(value: Value, bits: int) -> Value:
     return value.shift_left(bits) if bits else value
 
 
+def is_less(x: Value, y: Value) -> Value:
+    """From one carry chain. For `x < y`, Yosys adds a second one after it."""
+    return (x - y)[-1]
+
+
 def one_of(index: Value, choices: Sequence[Value]) -> Value:
     """`choices[index]`, as gates: a `Switch` would export as a process."""
     gated = (Mux(index == number, choice, 0) for number, choice in enumerate(choices))

@@ -12,7 +12,7 @@ from fadecore.hdl.blocks.datapath import complex_layout
 from fadecore.hdl.blocks.discarding import new_module
 from fadecore.hdl.blocks.inventory import Inventory
 from fadecore.hdl.blocks.multipliers import Multipliers
-from fadecore.hdl.blocks.pipeline import Operand, Pipeline, any_in, constant, shape_for
+from fadecore.hdl.blocks.pipeline import Operand, Pipeline, any_in, constant, is_less, shape_for
 from fadecore.hdl.blocks.state_ram import StateRam
 from fadecore.hdl.engines.receiver.memories import READ_CLOCKS, later, read_table
 from fadecore.hdl.engines.receiver.rotator import phasor_at, rounded
@@ -406,7 +406,7 @@ class Learner(wiring.Component):
             )
             for n, up in ((3, 2), (5, 2), (7, 3))
         ]
-        above = Cat(foretold.shift_left(SHARE_BITS + 1) > limit for limit in (moved, *limits))
+        above = Cat(is_less(each, foretold.shift_left(SHARE_BITS + 1)) for each in (moved, *limits))
         chosen = later(m, "chosen_share", sum(later(m, "above", above)))
         with m.If(self.opens_row):
             m.d.sync += share.eq(chosen)

@@ -109,14 +109,17 @@ class BandUnit(wiring.Component):
         m, pipeline, fields = self._module, self._pipeline, walker.fields
         entry, is_last, takes = walker.o.payload.entry, walker.o.payload.is_last, moves(walker.o)
         has_room = one_of(fields["port"], [queue.has_room for queue in self._queues])
+        has_column = self.i.valid | ~entry.advances
         may_take = self._is_due & (has_room | ~entry.emits)
         m.d.comb += [
-            walker.o.ready.eq(may_take & (self.i.valid | ~entry.advances)),
+            walker.o.ready.eq(may_take & has_column),
             self.i.ready.eq(may_take & walker.o.valid & entry.advances),
         ]
         m.d.sync += [walker.resumes.eq(takes & is_last), self._starts.eq(takes)]
+        # Not from `takes`, so that no queue's counter waits for the choice among the others.
+        would_emit = self._is_due & walker.o.valid & has_column & entry.emits
         for port, queue in enumerate(self._queues):
-            m.d.comb += queue.reserve.eq(takes & entry.emits & (fields["port"] == port))
+            m.d.comb += queue.reserve.eq(would_emit & queue.has_room & (fields["port"] == port))
 
         position = Signal(position_shape(self._design), name="position")
         pipeline.inventory.counter_bits += len(position)

@@ -27,6 +27,7 @@ def phasor_at(
 ) -> list[Operand]:
     """That of the angle phase + slope * position, from `line` at time 0. It is ready by `time`."""
     phase, slope, position = map(pipeline.entering, line)
+    phase = pipeline.register("phase", phase)  # it may come from an adder, and has time to spare
     start = pipeline.combine("start", lambda p: (p + (1 << _DROPPED - 1))[:ANGLE_BITS], phase)
     turned = pool.multiply("turned", position, slope)
     angle = pipeline.combine("angle", lambda a, b: (a + b)[_DROPPED:ANGLE_BITS], start, turned)

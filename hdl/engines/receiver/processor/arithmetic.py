@@ -11,6 +11,7 @@ from typing import NamedTuple
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 
 from fadecore.hdl.blocks.inventory import Inventory, Multiplier
+from fadecore.hdl.blocks.pipeline import is_less
 from fadecore.hdl.engines.receiver.memories import later
 from fadecore.model.firmware.instructions import LARGEST, LONGEST_CORRELATION, ROOT_STEPS, Op
 from fadecore.model.firmware.language import FRACTION, PAIR_FRACTION, WORD_BITS
@@ -69,11 +70,6 @@ def compute(
     inventory.select_bits += 50 * WORD_BITS
     inventory.register_bits += 30 * WORD_BITS
     return functools.reduce(operator.or_, parts)
-
-
-def is_less(x: Value, y: Value) -> Value:
-    """From one carry chain. For a signed `x < y`, Yosys adds a second one after it."""
-    return (x - y)[-1]
 
 
 def _shifted(m: Module, name: str, value: Value, shift: Value) -> Value:

@@ -18,13 +18,13 @@ from amaranth.lib.wiring import In, Out
 
 from fadecore.hdl.blocks.discarding import new_module
 from fadecore.hdl.blocks.inventory import Inventory, Ram
-from fadecore.hdl.blocks.pipeline import Table, one_of
+from fadecore.hdl.blocks.pipeline import Table, is_less, one_of
 from fadecore.hdl.blocks.queue import ReservedQueue, depth_for
 from fadecore.hdl.engines.receiver.memories import READ_CLOCKS, later, read_table
 from fadecore.model.firmware.instructions import LATENCIES, LONGEST_SHIFT, Instruction, Op, Program
 from fadecore.model.firmware.language import WORD_BITS
 
-from .arithmetic import Operands, compute, is_less
+from .arithmetic import Operands, compute
 
 WORD = data.StructLayout({"word": signed(WORD_BITS)})
 _EXTRA_CLOCKS = (LATENCIES - LATENCIES.min()).tolist()
@@ -210,12 +210,13 @@ class Processor(wiring.Component):
         by_order = does[Op.JUMP_IF_LESS] | does[Op.JUMP_UNLESS_LESS]
         by_equality = does[Op.JUMP_IF_EQUAL] | does[Op.JUMP_UNLESS_EQUAL]
         misses = []
-        comparisons = (("less", is_less(x, y), by_order), ("equal", x == y, by_equality))
+        equal_bytes = Cat(x[n : n + 8] == y[n : n + 8] for n in range(0, WORD_BITS, 8))
+        comparisons = (("less", is_less(x, y), by_order), ("equal", equal_bytes, by_equality))
         for name, holds, is_used in comparisons:
             # The comparison fills its clock, so what follows from either outcome waits beside it.
             outcomes = Cat(is_used & expects, is_used & ~expects) | does[Op.RETURN].replicate(2)
             is_wrong = later(m, f"wrong_if_{name}", Mux(self._is_due, outcomes, 0), reset=True)
-            misses.append(Mux(later(m, f"is_{name}", holds), is_wrong[1], is_wrong[0]))
+            misses.append(Mux(later(m, f"is_{name}", holds).all(), is_wrong[1], is_wrong[0]))
         m.d.comb += self._misses.eq(Cat(misses).any())
         back = later(m, "return_address", x[: len(self._next)])
         with m.If(self._misses):
