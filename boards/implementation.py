@@ -29,8 +29,8 @@ class Implementation:
         self.flow, self.folder, self.pack = flow, folder, pack
         (folder / "core.v").write_text(verilog, encoding="utf-8")
         self.core = self._synthesise(name, "read_verilog core.v", "yosys-core.log")
-        if flow.router and flow.router.floorplan:
-            flow.router.floorplan.apply(self.core)
+        for floorplan in flow.router.floorplans if flow.router else ():
+            floorplan.apply(self.core)
         self.top: Netlist | None = None
         self.pin_file: str | None = None
 

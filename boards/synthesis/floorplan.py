@@ -1,12 +1,13 @@
-"""Places the DSP blocks of a core that takes most of them, before nextpnr places the rest.
+"""Places the hard blocks that nextpnr would place badly, before it places the rest.
 
 nextpnr gathers them where their logic would like them, and then pushes each to a free site. With
-few to spare, that parts blocks which share operands or an adder, and their wires cannot be routed.
-It also fills both halves of a slice while others stay empty, and the router then spends most of a
-build on the wires into those.
+few to spare, that parts blocks which share operands or an adder, and their wires are slow or cannot
+be routed. It also fills both halves of a DSP slice while others stay empty, and the router then
+spends most of a build on the wires into those.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,7 @@ class Site(NamedTuple):
     y: int
 
 
-class Floorplan(NamedTuple):
+class Spread(NamedTuple):
     """The `sites` for cells of type `kind`. Up to `least_share` of them are left to nextpnr.
 
     `apart` are those of `sites` that do not compete for wires. They are all used before any other.
@@ -47,14 +48,8 @@ class Floorplan(NamedTuple):
     def apply(self, netlist: Netlist) -> None:
         """Tie each such cell of `netlist` to a site, if there are enough of them and all fit."""
         blocks = [name for name, cell in netlist.cells.items() if cell["type"] == self.kind]
-        if not self.least_share * len(self.sites) < len(blocks) <= len(self.sites):
-            return
-        sites = self._offered(len(blocks))
-        tiles = np.array([(site.x, site.y) for site in sites], float)
-        distances = np.abs(tiles[:, None] - tiles).sum(axis=2)
-        pulls = np.pad(_pulls(netlist, blocks), (0, len(tiles) - len(blocks)))
-        for name, place in zip(blocks, _anneal(pulls, distances), strict=False):
-            netlist.cells[name]["attributes"]["BEL"] = sites[place].name
+        if self.least_share * len(self.sites) < len(blocks) <= len(self.sites):
+            _tie(netlist, blocks, self._offered(len(blocks)))
 
     def _offered(self, blocks: int) -> Sequence[Site]:
         """The sites apart, and as few others as it takes, evenly spread; or else all of them."""
@@ -66,6 +61,47 @@ class Floorplan(NamedTuple):
             *self.apart,
             *(others[(2 * n + 1) * len(others) // (2 * more)] for n in range(more)),
         ]
+
+
+class Cluster(NamedTuple):
+    """Keeps together the cells of type `kind` whose outputs reach a cell of type `adder` within a
+    clock, through nothing but `logic`. They have no time for a long wire.
+
+    They take the first of `sites`. Up to `most_left` of them are left to nextpnr.
+    """
+
+    kind: str
+    sites: Sequence[Site]
+    adder: str
+    logic: Collection[str]
+    most_left: int
+
+    def apply(self, netlist: Netlist) -> None:
+        """Tie each such cell of `netlist` to a site, if there are enough of them and all fit."""
+        drivers = {net: cell for net, cell, _ in netlist.pins("output")}
+        sources = defaultdict(set)
+        for net, cell, _ in netlist.pins("input"):
+            if net in drivers:
+                sources[cell].add(drivers[net])
+        types = {name: cell["type"] for name, cell in netlist.cells.items()}
+        reached: set[str] = set()
+        front = {name for name, kind in types.items() if kind == self.adder}
+        while front:
+            found = set().union(*(sources[name] for name in front)) - reached
+            reached |= found
+            front = {name for name in found if types[name] in self.logic}
+        blocks = [name for name, kind in types.items() if kind == self.kind and name in reached]
+        if self.most_left < len(blocks) <= len(self.sites):
+            _tie(netlist, blocks, self.sites[: len(blocks)])
+
+
+def _tie(netlist: Netlist, blocks: Sequence[str], sites: Sequence[Site]) -> None:
+    """Give each of `blocks` one of `sites`, near to those that it shares logic with."""
+    tiles = np.array([(site.x, site.y) for site in sites], float)
+    distances = np.abs(tiles[:, None] - tiles).sum(axis=2)
+    pulls = np.pad(_pulls(netlist, blocks), (0, len(tiles) - len(blocks)))
+    for name, place in zip(blocks, _anneal(pulls, distances), strict=False):
+        netlist.cells[name]["attributes"]["BEL"] = sites[place].name
 
 
 def _pulls(netlist: Netlist, blocks: Sequence[str]) -> NDArray[np.float64]:

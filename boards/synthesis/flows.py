@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from . import ecp5_packing, ecp5_timing, families, ice40_packing, ice40_timing
 from .families import Family, Resources
-from .floorplan import Floorplan, Site
+from .floorplan import Cluster, Site, Spread
 from .netlist import Netlist
 from .timing import Limit
 
@@ -31,8 +31,8 @@ class Router:
     """Times the SDF and the routed netlist anew, where nextpnr has wrong delays."""
     block_limits: Callable[[Netlist], Iterable[Limit]] = lambda netlist: ()
     """The hard blocks' own limits, where nextpnr does not check them."""
-    floorplan: Floorplan | None = None
-    """Places the DSP blocks of a core that takes most of them."""
+    floorplans: tuple[Spread | Cluster, ...] = ()
+    """They place some of a core's hard blocks."""
 
 
 @dataclass(frozen=True)
@@ -69,12 +69,24 @@ def _luts(count: int) -> Resources:
 
 _FLIP_FLOP, _DSP, _RAM = Resources(0, 1, 0, 0), Resources(0, 0, 1, 0), Resources(0, 0, 0, 1)
 
+_ECP5_85F_COLUMNS = (*range(4, 59, 9), *range(69, 115, 9))
+"""Where each group of four hard blocks starts."""
 _ECP5_85F_DSPS = tuple(
     Site(f"X{x + z}/Y{y}/MULT18_{z}", x + z, y)
     for y in (10, 34, 58)
-    for x in (*range(4, 59, 9), *range(69, 115, 9))
+    for x in _ECP5_85F_COLUMNS
     for z in (0, 1, 4, 5)
 )
+_ECP5_85F_CLOSE_RAMS = sorted(
+    (
+        Site(f"X{x + 2 * z}/Y{y}/EBR{z}", x + 2 * z, y)
+        for y in (70, 82)
+        for x in _ECP5_85F_COLUMNS
+        for z in range(4)
+    ),
+    key=lambda site: abs(site.x - 48),
+)
+"""The two rows that lie closest together, outwards from a place that avoids the central gap."""
 
 ECP5_85F = Flow(
     family=families.ECP5,
@@ -101,8 +113,9 @@ ECP5_85F = Flow(
         bitstream_suffix=".bit",
         usual_mhz=125,
         block_limits=ecp5_timing.block_limits,
-        floorplan=Floorplan(
-            "MULT18X18D", _ECP5_85F_DSPS, least_share=1 / 2, apart=_ECP5_85F_DSPS[::2]
+        floorplans=(
+            Spread("MULT18X18D", _ECP5_85F_DSPS, least_share=1 / 2, apart=_ECP5_85F_DSPS[::2]),
+            Cluster("DP16KD", _ECP5_85F_CLOSE_RAMS, "CCU2C", ecp5_packing.LOGIC, most_left=8),
         ),
     ),
 )

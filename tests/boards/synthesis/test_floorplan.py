@@ -1,15 +1,15 @@
-"""The placement of DSP blocks, on netlists whose best one is known."""
+"""The placement of hard blocks, on netlists whose best one is known."""
 
 import itertools
 
 import numpy as np
 import pytest
 
-from fadecore.boards.synthesis.floorplan import Floorplan, Site
+from fadecore.boards.synthesis.floorplan import Cluster, Site, Spread
 from fadecore.boards.synthesis.flows import ECP5_85F
 from fadecore.boards.synthesis.netlist import Netlist
 
-ROW = Floorplan("DSP", [Site(str(x), x, 0) for x in range(10)], least_share=0.5)
+ROW = Spread("DSP", [Site(str(x), x, 0) for x in range(10)], least_share=0.5)
 
 
 def cell(kind, takes, gives):
@@ -44,8 +44,25 @@ def test_few_blocks_or_too_many_are_left_to_nextpnr(blocks):
     assert not any(each["attributes"] for each in netlist.cells.values())
 
 
-def test_the_ecp5_has_a_site_for_each_of_its_dsps():
-    assert len({site.name for site in ECP5_85F.router.floorplan.sites}) == 156
+def test_the_ecp5_has_a_site_for_each_of_its_dsps_and_for_two_rows_of_rams():
+    dsps, rams = ({site.name for site in each.sites} for each in ECP5_85F.router.floorplans)
+    assert (len(dsps), len(rams)) == (156, 208 // 2)
+
+
+@pytest.mark.parametrize(("most_left", "expected"), [(2, {"0", "1", "2"}), (3, set())])
+def test_only_rams_that_feed_an_adder_within_the_clock_are_clustered(most_left, expected):
+    ways = {"direct": [], "selected": ["LUT"], "deep": ["LUT", "LUT"], "held": ["FF", "LUT"]}
+    nets, cells, ends = itertools.count(), {"unread": cell("RAM", [], 1000)}, []
+    for name, between in ways.items():
+        cells[name] = cell("RAM", [], net := next(nets))
+        for kind in between:
+            cells[f"after{net}"] = cell(kind, [net], net := next(nets))
+        ends.append(net)
+    netlist = Netlist("top", {"cells": cells | {"sum": cell("ADD", ends, 999)}, "ports": {}})
+    Cluster("RAM", ROW.sites, "ADD", {"LUT"}, most_left).apply(netlist)
+    tied = {name: each["attributes"]["BEL"] for name, each in cells.items() if each["attributes"]}
+    assert set(tied.values()) == expected
+    assert set(tied) <= {"direct", "selected", "deep"}
 
 
 def test_sites_apart_are_used_before_any_other():
