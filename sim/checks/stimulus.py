@@ -17,8 +17,9 @@ from fadecore.model.standards.script import Script
 
 SEED_RULE = Rule("the seed of the random stimulus", 0, 2**31)
 _SELF_TEST_CLOCKS, _SELF_TEST_BATCHES = 1 << 24, 128
-_SELF_TEST_BYTES = 1 << 13
-"""Of plain vectors: four block RAMs of an ECP5."""
+_SELF_TEST_RAMS, _RAM_BYTES = 4, 2048
+"""The most for plain vectors. Only an ECP5 holds a core that has those."""
+_FEWEST_ANSWERED_ROWS = 2
 _BRIEF_ROWS, _BRIEF_OVERLOAD = 4, 2
 
 
@@ -126,12 +127,17 @@ def _steps(design: Design, batches: int, seed: int, channels: int) -> Integers:
     )
 
 
-def golden_vectors(design: Design, figures: Figures) -> GoldenVectors:
-    """For a board's self-test: the spec's channel, and a checksum of the model's answers."""
+def golden_vectors(
+    design: Design, figures: Figures, free_rams: int = _SELF_TEST_RAMS
+) -> GoldenVectors:
+    """For a board's self-test: the spec's channel, and a checksum of the model's answers.
+
+    Ragged rows are cut down to what `free_rams` block RAMs hold, as long as some are answered.
+    """
     channels = design.spec.hardware.channels
     batches = min(thorough(design, figures, _SELF_TEST_CLOCKS), _SELF_TEST_BATCHES)
     if design.shape.is_ragged:
-        return _plain_vectors(design, batches)
+        return _plain_vectors(design, batches, min(free_rams, _SELF_TEST_RAMS) * _RAM_BYTES)
     inputs = encode(design, fading(design, batches, 0, design.shape.row_width(COLUMNS))[1])
     columns = inputs[:, np.arange(COLUMNS) % inputs.shape[1]]
     model = design.fixed.model(channels)
@@ -144,11 +150,12 @@ def golden_vectors(design: Design, figures: Figures) -> GoldenVectors:
     )
 
 
-def _plain_vectors(design: Design, batches: int) -> GoldenVectors:
+def _plain_vectors(design: Design, batches: int, most_bytes: int) -> GoldenVectors:
     """Narrow rows with their settings, which cannot be made of a few columns."""
     width = narrow_width(design)
-    affordable = _SELF_TEST_BYTES // ((width + 1) * tagged.beat_bits(design) // 8)
-    rows = max(min(batches, affordable), design.shape.lag + _BRIEF_ROWS)
+    affordable = most_bytes // ((width + 1) * tagged.beat_bits(design) // 8)
+    wanted = max(batches, design.shape.lag + _BRIEF_ROWS)
+    rows = max(min(wanted, affordable), design.shape.lag + _FEWEST_ANSWERED_ROWS)
     codes, model = encode(design, fading(design, rows, 0, width)[1]), design.fixed.model(width)
     expected = output_packing(design).pack(model.process_codes(codes)).tobytes()
     beats = tagged.input_beats(design, codes, model.script)

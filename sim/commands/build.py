@@ -40,6 +40,8 @@ from .generate import core_files, folder_outputs
 
 FORMAT_VERSION = 1
 _CLOCK_RULE = Rule("the clock in MHz", 1, 1000)
+_BRIDGE_RAMS = 1
+"""Its buffer, on an ECP5."""
 _LIKELY_SHARE, _SAFE_SHARE = 0.97, 0.9
 """Of a clock that one placement has reached, for the next, which will differ: seeds spread by up to
 a tenth. The first is for advice, and the second for the one retry."""
@@ -213,7 +215,9 @@ class _Run:
         # The self-test takes six clocks for a byte, so it feeds beats of up to 16 bytes at most 96
         # times slower than a stream does. `patience` is twice the latency, so this allows for 128.
         wait = 64 * patience(figures, is_paced=design.shape.is_paced)
-        system = System(design, golden_vectors(design, figures), wait, uart_divisor(self._clock))
+        free_rams = self._flow.family.capacity.rams - self.results["core"]["rams"] - _BRIDGE_RAMS
+        vectors = golden_vectors(design, figures, free_rams)
+        system = System(design, vectors, wait, uart_divisor(self._clock))
         implementation.add_board(board, Top(board, self._clock, system))
         self.results["total"] = implementation.resources._asdict()
 

@@ -4,6 +4,7 @@ import contextlib
 import json
 import re
 import shutil
+import zlib
 
 import numpy as np
 import pytest
@@ -11,13 +12,14 @@ from receiver_specs import CELL, LTE, cell
 from virtual_board import VirtualBoard, compile_board
 
 from fadecore.boards.bridge.system import System
+from fadecore.hdl.core import measure, output_packing
 from fadecore.hdl.verilog import convert
 from fadecore.sim import generate, run, verify
 from fadecore.sim.checks.stimulus import golden_vectors
 from fadecore.sim.generated import GeneratedCore
 from fadecore.sim.simulators.verilator import Verilator
 
-from support import designed
+from support import designed, standard_spec
 
 pytestmark = pytest.mark.slow
 
@@ -109,3 +111,12 @@ def test_the_player_follows_the_settings_across_chunks(core, monkeypatch):
     actual, expected = (run(core, samples, settings=CELL, engine=e) for e in ("rtl", "fixed"))
     np.testing.assert_array_equal(actual.estimate, expected.estimate)
     assert actual.reports == expected.reports != []
+
+
+def test_a_self_test_shrinks_to_one_block_ram_and_still_has_estimates():
+    chosen = designed(standard_spec("nr", resource_blocks=6, ports=1))
+    figures = measure(chosen)[0]
+    short, usual = golden_vectors(chosen, figures, 1), golden_vectors(chosen, figures)
+    assert short.inputs.size <= 2048 < usual.inputs.size
+    assert short.checksum != zlib.crc32(bytes(short.output_bytes))
+    assert short.output_bytes > chosen.shape.lag * 24 * output_packing(chosen).width // 8
