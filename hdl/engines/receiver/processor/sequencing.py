@@ -29,6 +29,9 @@ from .arithmetic import Operands, compute
 WORD = data.StructLayout({"word": signed(WORD_BITS)})
 _EXTRA_CLOCKS = (LATENCIES - LATENCIES.min()).tolist()
 _JUMPS = range(Op.JUMP_IF_LESS, Op.OFFSETS)
+_DEEPEST_FILLED = 1 << 13
+"""Up to here the RAM is filled up to a power of two. Its blocks then lie side by side, and the
+operands pass no multiplexer."""
 
 
 class Processor(wiring.Component):
@@ -78,6 +81,8 @@ class Processor(wiring.Component):
         ]
 
         contents = [0] * program.variables + program.constants.tolist()
+        if program.words <= _DEEPEST_FILLED:
+            contents += [0] * ((1 << self._bits) - program.words)
         m.submodules.ram = ram = Table(signed(WORD_BITS), contents, attrs={"no_rw_check": 1})
         write = ram.write_port()
         m.d.comb += [write.addr.eq(target), write.data.eq(result), write.en.eq(is_written)]
@@ -85,7 +90,7 @@ class Processor(wiring.Component):
             read = ram.read_port()
             m.d.comb += read.addr.eq(address)
             m.d.sync += operand.eq(read.data)
-            inventory.rams.append(Ram(WORD_BITS, program.words))
+            inventory.rams.append(Ram(WORD_BITS, len(contents)))
         inventory.adder_bits += 14 * self._bits
         inventory.select_bits += 16 * self._bits + 2 * len(Op)
         inventory.register_bits += 18 * self._bits + 2 * WORD_BITS + 4 * len(Op)
