@@ -60,6 +60,8 @@ class MultiplierPolicy:
 
 
 POLICY = MultiplierPolicy()
+_MOST_CHOICES = 8
+"""For a multiplexer of two levels of LUTs."""
 
 
 class _Product(NamedTuple):
@@ -74,10 +76,15 @@ class Multipliers:
 
     Each multiplier does one product in each clock of the pipeline's interval. A product takes the
     first free clock, so it waits less than one interval. `name` is the stem of the signals' names.
+
+    With `chooses_early`, a wide choice among operands is made a clock ahead where they allow it.
+    That costs a register and no latency, and leaves a clock for the wire to a distant DSP block.
     """
 
-    def __init__(self, pipeline: Pipeline, name: str, products: int) -> None:
-        self._pipeline = pipeline
+    def __init__(
+        self, pipeline: Pipeline, name: str, products: int, *, chooses_early: bool = False
+    ) -> None:
+        self._pipeline, self._chooses_early = pipeline, chooses_early
         self._name = name
         self._slots: list[dict[int, _Product]] = [
             {} for _ in range(POLICY.multipliers(products, pipeline.interval))
@@ -157,11 +164,20 @@ class Multipliers:
         if len(uses) == 1:
             chosen = pipeline.at(uses[0][1], uses[0][0])
         else:
-            gated = (
-                Mux(pipeline.tick(time), pipeline.at(operand, time), 0) for time, operand in uses
-            )
-            chosen = functools.reduce(operator.or_, gated)
+            is_wide = self._chooses_early and len(uses) > _MOST_CHOICES
+            early = [(time - 1, each) for time, each in uses if is_wide and each.time < time]
+            choices = self._gated([use for use in uses if not is_wide or use[1].time == use[0]])
+            if early:
+                choices.append(ahead := new_signal(shape, f"{name}_ahead", reset_less=True))
+                pipeline.m.d.sync += ahead.eq(functools.reduce(operator.or_, self._gated(early)))
+                pipeline.inventory.register_bits += len(ahead)
+            chosen = functools.reduce(operator.or_, choices)
             varying = sum(not operand.is_constant for _, operand in uses)
             pipeline.inventory.select_bits += len(operand) * max(1, varying - 1)
         pipeline.m.d.sync += operand.eq(chosen)
         return operand
+
+    def _gated(self, uses: Sequence[tuple[int, Operand]]) -> list[Value]:
+        """Each operand in the clock of its use, and zero in the others."""
+        pipeline = self._pipeline
+        return [Mux(pipeline.tick(time), pipeline.at(operand, time), 0) for time, operand in uses]

@@ -67,7 +67,7 @@ class BandUnit(wiring.Component):
         token = self._make_tokens(self._make_walker())
 
         taps = design.weights.shape[1]
-        pool = Multipliers(pipeline, "multiplier", 2 * taps + rotator.PRODUCTS)
+        pool = Multipliers(pipeline, "multiplier", 2 * taps + rotator.PRODUCTS, chooses_early=True)
         weights, window = self._weights(token), self._window(token)
         products = [
             [pool.multiply("weighted", part, weight) for part in column]
