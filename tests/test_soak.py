@@ -34,8 +34,8 @@ def test_every_family_draws_specs_that_parse_and_every_kind_is_drawn():
 
 def test_a_slow_family_takes_fewer_turns_and_skips_none_of_its_cases():
     taken = list(itertools.islice(turns(["hold", "lte"]), 18))
-    assert [n for name, n in taken if name == "hold"] == list(range(15))
-    assert [n for name, n in taken if name == "lte"] == list(range(3))
+    assert [n for name, n in taken if name == "hold"] == list(range(16))
+    assert [n for name, n in taken if name == "lte"] == list(range(2))
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from .draws import Draw, Table
 Family = Callable[[Draw], Table]
 
 _ADAPTIVE = ("linear-predictor", "sinusoid-kalman")
-ROUNDS_PER_TURN = dict.fromkeys(("pattern", "lte", "nr", "dvb-t", "wifi"), 5)
+ROUNDS_PER_TURN = dict.fromkeys(("pattern", "lte", "nr", "dvb-t", "wifi"), 8)
 """For the families whose cases take ten times as long as the others."""
 
 
