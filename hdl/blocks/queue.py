@@ -12,6 +12,8 @@ _DEEPEST_IN_LUTS = 32
 """Synthesis puts a deeper memory into block RAM."""
 _BLOCK_RAM_LATENCY = 2
 """Its own register, and the one after its slow output."""
+_DEEPEST_UNBUFFERED = 1 << 13
+"""A deeper memory's blocks lie across the chip, so it gets one more register on either side."""
 
 
 def depth_for(push_time: int, clocks_per_sample: int) -> int:
@@ -30,7 +32,8 @@ class ReservedQueue(wiring.Component):
         o: the beats, as a stream.
 
     Any of the strobes may coincide. `has_room` and all of `o` come straight from registers.
-    `latency` is the clocks from `push` to `o.valid` when the queue is empty: 3, or 6 in block RAM.
+    `latency` is the clocks from `push` to `o.valid` when the queue is empty: 3, or 6 in block RAM,
+    or 8 in a very deep one.
     """
 
     def __init__(self, layout: data.Layout, depth: int, inventory: Inventory) -> None:
@@ -42,9 +45,12 @@ class ReservedQueue(wiring.Component):
         # queue is a pipeline itself, with a shallow queue at its end.
         self._outlet = None
         self.latency = 3  # the tally, the read port, and the output register
+        self._buffers = int(depth > _DEEPEST_UNBUFFERED)
         if depth > _DEEPEST_IN_LUTS:
-            self._outlet = ReservedQueue(layout, depth_for(_BLOCK_RAM_LATENCY, 1), inventory)
-            self.latency += self._outlet.latency
+            places = depth_for(_BLOCK_RAM_LATENCY + self._buffers, 1)
+            self._outlet = ReservedQueue(layout, places, inventory)
+            self.latency += self._outlet.latency + 2 * self._buffers
+            inventory.register_bits += 2 * self._buffers * layout.size
         super().__init__(
             {
                 "has_room": Out(1),
@@ -60,18 +66,19 @@ class ReservedQueue(wiring.Component):
         m.submodules.places = self._memory
         write, read = self._memory.write_port(), self._memory.read_port()
         reading, freed = Signal(), Signal()
+        push, payload = self._buffered(m, "written", self.push, Value.cast(self.payload))
         has_room = tally(
             m, "free", limit=depth, initial=depth, increment=freed, decrement=self.reserve
         )
         has_data = tally(
-            m, "filled", limit=depth, initial=0, increment=self.push, decrement=reading
+            m, "filled", limit=depth, initial=0, increment=push, decrement=reading
         )
         m.d.sync += freed.eq(reading)
         m.d.comb += [
             self.has_room.eq(has_room),
-            write.addr.eq(count(m, "write_place", depth, self.push).value),
-            write.data.eq(self.payload),
-            write.en.eq(self.push),
+            write.addr.eq(count(m, "write_place", depth, push).value),
+            write.data.eq(payload),
+            write.en.eq(push),
             read.addr.eq(count(m, "read_place", depth, reading).value),
         ]
         if self._outlet is None:
@@ -82,7 +89,8 @@ class ReservedQueue(wiring.Component):
         else:
             m.submodules.outlet = outlet = self._outlet
             registered = Signal.like(read.data, reset_less=True)
-            m.d.sync += [registered.eq(read.data), outlet.push.eq(freed)]
+            is_fetched, fetched = self._buffered(m, "fetched", freed, read.data)
+            m.d.sync += [registered.eq(fetched), outlet.push.eq(is_fetched)]
             m.d.comb += [
                 reading.eq(has_data & outlet.has_room),
                 outlet.reserve.eq(reading),
@@ -90,6 +98,14 @@ class ReservedQueue(wiring.Component):
             ]
             wiring.connect(m, outlet.o, wiring.flipped(self.o))
         return m
+
+    def _buffered(self, m: Module, name: str, strobe: Value, word: Value) -> tuple[Value, Value]:
+        """Both, a clock later if the memory is very deep."""
+        if not self._buffers:
+            return strobe, word
+        is_valid, held = Signal(name=f"is_{name}"), Signal(len(word), name=name, reset_less=True)
+        m.d.sync += [is_valid.eq(strobe), held.eq(word)]
+        return is_valid, held
 
     def _hold_output(self, m: Module, has_data: Value, read_data: Value) -> Value:
         """Drive `o` from a register after the read port. Returns "the port may read again"."""

@@ -120,6 +120,7 @@ class Ofdm(Datapath):
         pilot_fifo = self.fifo(
             "pilots", samples_layout(derotator.pilot_fields(design)), held_pilots
         )
+        wait += _round_up(max(0, pilot_fifo.latency + 2 - _SLACK), clocks)  # for a very deep one
         # The data wait out the lag, their own symbol and `wait`, and then pass the FIFO and tally.
         delayed = (reference.lag + 1) * subcarriers + wait // clocks + 2 * _SLACK
         data = self.fifo("data", complex_layout(design.formats["input"]), delayed)
