@@ -70,9 +70,7 @@ class ReservedQueue(wiring.Component):
         has_room = tally(
             m, "free", limit=depth, initial=depth, increment=freed, decrement=self.reserve
         )
-        has_data = tally(
-            m, "filled", limit=depth, initial=0, increment=push, decrement=reading
-        )
+        has_data = tally(m, "filled", limit=depth, initial=0, increment=push, decrement=reading)
         m.d.sync += freed.eq(reading)
         m.d.comb += [
             self.has_room.eq(has_room),

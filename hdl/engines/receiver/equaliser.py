@@ -34,13 +34,13 @@ def output_formats(design: FixedReceiver) -> dict[str, Format]:
 
 
 class Equaliser(Datapath):
-    """Takes the `paired_formats`, or for one port the `beat_formats`, and gives the outputs.
+    """Takes the `paired_formats`, or without transmit diversity the `beat_formats`.
 
     A beat may come every `interval` clocks. Latency is about 15, and one for each quotient bit.
     """
 
     def __init__(self, design: FixedReceiver, interval: int) -> None:
-        formats, is_paired = design.formats, design.shape.ports > 1
+        formats, is_paired = design.formats, design.reference.plan.pairing_entries is not None
         super().__init__(
             (paired_formats if is_paired else beat_formats)(design), output_formats(design)
         )

@@ -173,6 +173,22 @@ def test_pairs_are_combined_and_equalised() -> None:
     assert found == units.finish()[-2].tolist()
 
 
+@pytest.mark.slow
+def test_several_ports_without_diversity_are_equalised_by_the_first() -> None:
+    ofdm = {"standard": "nr", "resource_blocks": 2, "ports": 2, "equalise": True}
+    fixed = design({"name": "nr", "ofdm": ofdm}).fixed
+    equaliser, names = Equaliser(fixed, 2), [*fixed.shape.estimates, "data"]
+    samples = np.random.default_rng(5).integers(-9000, 9000, (len(names), 24, 2))
+    units = FixedUnits(fixed.reference.plan, fixed.formats, fixed.weights)
+    units.store(samples[-1], samples[-1])
+    units._estimates = [[each] for each in samples[:-1]]
+    beats = [dict(zip(names, beat, strict=True)) for beat in samples.swapaxes(0, 1).tolist()]
+    sink = (equaliser.o, equaliser.o.payload.equalised, len(beats))
+    (found,) = _collect(equaliser, [_source(equaliser.i, beats)], [sink])
+    assert np.any(found)
+    assert found == units.finish()[-2].tolist()
+
+
 def test_a_chain_of_fifos_keeps_the_data_in_order(fixed: FixedReceiver, monkeypatch) -> None:
     monkeypatch.setattr(intake, "_DEEPEST_FIFO", 0)
     words = fixed.reference.plan.data_words
