@@ -7,7 +7,7 @@ from .packing import FlipFlop, Lut, Packer
 from .retiming import Logic, pull_registers
 
 _LUT = Lut("LUT4", "INIT", "ABCD", "Z")
-LOGIC = {
+_LOGIC = {
     "LUT4": Logic("Z"),
     "PFUMX": Logic("Z", wired=("ALUT", "BLUT")),
     "L6MUX21": Logic("Z", wired=("D0", "D1")),
@@ -40,7 +40,7 @@ def pack_registers(netlist: Netlist) -> None:
         [bit for port in _outputs(sides) for bit in ram["connections"].get(port, [])]
         for ram, sides in behind_logic
     ]
-    pulled = pull_registers(netlist, nets, LOGIC, _flip_flop, "DI")
+    pulled = pull_registers(netlist, nets, _LOGIC, _flip_flop, "DI")
     for ram, sides in itertools.compress(behind_logic, pulled):
         _register_outputs(ram, sides)
 

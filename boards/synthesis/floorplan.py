@@ -6,8 +6,7 @@ be routed. It also fills both halves of a DSP slice while others stay empty, and
 spends most of a build on the wires into those.
 """
 
-from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -64,34 +63,23 @@ class Spread(NamedTuple):
 
 
 class Cluster(NamedTuple):
-    """Keeps together the cells of type `kind` whose outputs reach a cell of type `adder` within a
-    clock, through nothing but `logic`. They have no time for a long wire.
+    """Keeps together the cells of type `kind` that make up one memory, on the first of `sites`.
 
-    They take the first of `sites`. Up to `most_left` of them are left to nextpnr.
+    `memory` is the end of its name in the hierarchy. Yosys adds numbers to that for each block.
     """
 
     kind: str
     sites: Sequence[Site]
-    adder: str
-    logic: Collection[str]
-    most_left: int
+    memory: str
 
     def apply(self, netlist: Netlist) -> None:
-        """Tie each such cell of `netlist` to a site, if there are enough of them and all fit."""
-        drivers = {net: cell for net, cell, _ in netlist.pins("output")}
-        sources = defaultdict(set)
-        for net, cell, _ in netlist.pins("input"):
-            if net in drivers:
-                sources[cell].add(drivers[net])
-        types = {name: cell["type"] for name, cell in netlist.cells.items()}
-        reached: set[str] = set()
-        front = {name for name, kind in types.items() if kind == self.adder}
-        while front:
-            found = set().union(*(sources[name] for name in front)) - reached
-            reached |= found
-            front = {name for name in found if types[name] in self.logic}
-        blocks = [name for name, kind in types.items() if kind == self.kind and name in reached]
-        if self.most_left < len(blocks) <= len(self.sites):
+        """Tie each such cell of `netlist` to a site, if all fit."""
+        blocks = [
+            name
+            for name, cell in netlist.cells.items()
+            if cell["type"] == self.kind and name.rstrip(".0123456789").endswith(self.memory)
+        ]
+        if 1 < len(blocks) <= len(self.sites):
             _tie(netlist, blocks, self.sites[: len(blocks)])
 
 

@@ -115,7 +115,8 @@ ECP5_85F = Flow(
         block_limits=ecp5_timing.block_limits,
         floorplans=(
             Spread("MULT18X18D", _ECP5_85F_DSPS, least_share=1 / 2, apart=_ECP5_85F_DSPS[::2]),
-            Cluster("DP16KD", _ECP5_85F_CLOSE_RAMS, "CCU2C", ecp5_packing.LOGIC, most_left=8),
+            # A receiver's operands go from this RAM through an adder in one clock.
+            Cluster("DP16KD", _ECP5_85F_CLOSE_RAMS, "control.processor.ram"),
         ),
     ),
 )

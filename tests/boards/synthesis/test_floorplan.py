@@ -49,20 +49,13 @@ def test_the_ecp5_has_a_site_for_each_of_its_dsps_and_for_two_rows_of_rams():
     assert (len(dsps), len(rams)) == (156, 208 // 2)
 
 
-@pytest.mark.parametrize(("most_left", "expected"), [(2, {"0", "1", "2"}), (3, set())])
-def test_only_rams_that_feed_an_adder_within_the_clock_are_clustered(most_left, expected):
-    ways = {"direct": [], "selected": ["LUT"], "deep": ["LUT", "LUT"], "held": ["FF", "LUT"]}
-    nets, cells, ends = itertools.count(), {"unread": cell("RAM", [], 1000)}, []
-    for name, between in ways.items():
-        cells[name] = cell("RAM", [], net := next(nets))
-        for kind in between:
-            cells[f"after{net}"] = cell(kind, [net], net := next(nets))
-        ends.append(net)
-    netlist = Netlist("top", {"cells": cells | {"sum": cell("ADD", ends, 999)}, "ports": {}})
-    Cluster("RAM", ROW.sites, "ADD", {"LUT"}, most_left).apply(netlist)
+def test_the_blocks_of_one_memory_take_the_first_sites_and_no_other_is_tied():
+    names = ["top.cpu.ram.0.0", "top.cpu.ram.1.12", "top.cpu.ram.0.1", "top.cpu.ram_queue.0.0"]
+    cells = {name: cell("RAM", [], net) for net, name in enumerate(names)}
+    cells["top.cpu.ram.2"] = cell("LUT", [0, 1, 2, 3], 4)
+    Cluster("RAM", ROW.sites, "cpu.ram").apply(Netlist("top", {"cells": cells, "ports": {}}))
     tied = {name: each["attributes"]["BEL"] for name, each in cells.items() if each["attributes"]}
-    assert set(tied.values()) == expected
-    assert set(tied) <= {"direct", "selected", "deep"}
+    assert (list(tied), sorted(tied.values())) == (names[:3], ["0", "1", "2"])
 
 
 def test_sites_apart_are_used_before_any_other():

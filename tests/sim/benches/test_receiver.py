@@ -12,6 +12,7 @@ from receiver_specs import CELL, LTE, cell
 from virtual_board import VirtualBoard, compile_board
 
 from fadecore.boards.bridge.system import System
+from fadecore.boards.synthesis.flows import ECP5_85F
 from fadecore.hdl.core import measure, output_packing
 from fadecore.hdl.verilog import convert
 from fadecore.sim import generate, run, verify
@@ -48,6 +49,12 @@ def test_it_passes_all_but_a_latency_that_is_promised_too_low(core, tmp_path):
     assert figures["latency"] < result.measurements["latency"]["measured"] <= promised
     assert result.measurements["clocks_per_period"]["measured"] <= figures["clocks_per_period"]
     assert result.measurements["error_against_channel"]["estimate_1"]["measured_db"] < -24
+
+
+def test_the_memory_that_builds_keep_together_is_where_they_look_for_it(core):
+    *modules, memory = ECP5_85F.router.floorplans[-1].memory.split(".")
+    text = (core / "dut.v").read_text().split(f"__{'__'.join(modules)}(")[1]
+    assert f"reg [31:0] {memory} [8191:0];" in text.split("endmodule")[0]
 
 
 FAULTS = """
