@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -59,7 +59,7 @@ def report_html(results: Results, workers: Workers) -> str:
         "One coefficient set at a time": {n: s for n, s in by_signal.items() if is_coefficient[n]},
     }
     drawers = [_multiplier_plot, _budget_plot, _front_plot]
-    tasks = [partial(drawer, results) for drawer in drawers]
+    tasks: list[Callable[[], Plot | None]] = [partial(drawer, results) for drawer in drawers]
     tasks += [partial(_sweep_plot, results, *group) for group in groups.items() if group[1]]
     multiplier_plot, budget_plot, *plots = workers.gather(tasks, "drawing", "plots")
     return render(
