@@ -15,8 +15,11 @@ def empty_stream() -> stream.Interface:
 
 def feed(m: Module, source: stream.Interface, sink: stream.Interface) -> None:
     """Connect two streams whose payloads have the same bits, whatever their fields are called."""
+    given, taken = Value.cast(source.payload), Value.cast(sink.payload)
+    if len(given) != len(taken):  # Amaranth would pad or cut it without a word
+        raise TypeError(f"a stream of {len(given)} bits cannot feed one of {len(taken)}")
     m.d.comb += [
-        sink.payload.eq(Value.cast(source.payload)),
+        taken.eq(given),
         sink.valid.eq(source.valid),
         source.ready.eq(sink.ready),
     ]
